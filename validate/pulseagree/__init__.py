@@ -1,0 +1,1 @@
+"""Can this PPG sensor replace the ECG for heart-rate variability?"""
