@@ -1,0 +1,33 @@
+"""Array types, and the checks that make a user's numbers one of them."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pulseagree.model.errors import DataError
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.intp]
+BoolArray = NDArray[np.bool_]
+TextArray = NDArray[np.str_]
+
+
+def float_vector(values: ArrayLike, what: str) -> FloatArray:
+    """The values as one row of floats. Masked values become NaN."""
+    try:
+        vector = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{what} must be numbers: {error}.") from error
+    if vector.ndim == 2 and 1 in vector.shape:
+        vector = vector.ravel()
+    if vector.ndim != 1:
+        raise DataError(
+            f"{what} must be one row of numbers, but have the shape {vector.shape}. "
+            "Pass one column at a time."
+        )
+    return np.asarray(vector)
+
+
+def runs(mask: BoolArray) -> IntArray:
+    """The (start, stop) positions of each run of true values, one run per row."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges.reshape(-1, 2)

@@ -1,0 +1,118 @@
+"""Beat times, and what is known of each interval between them."""
+
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulseagree.model.arrays import BoolArray, FloatArray, TextArray, float_vector
+from pulseagree.model.errors import DataError
+
+
+class Rejection(StrEnum):
+    """Why an interval is not trusted to join two normal, neighbouring beats."""
+
+    GAP = "gap"
+    FLAT = "flat"
+    CLIPPED = "clipped"
+    NOISE = "noise"
+    MISSHAPEN = "misshapen"
+    MISSED_BEAT = "missed_beat"
+    EXTRA_BEAT = "extra_beat"
+    ECTOPIC = "ectopic"
+    IMPLAUSIBLE = "implausible"
+    IRREGULAR = "irregular"
+    DEVICE_FLAG = "device_flag"
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """Every beat found in one signal, in time order.
+
+    Attributes:
+        times_s: the time of each beat.
+        reasons: for each interval, the `Rejection` that it met, or "" if it is accepted.
+        span_s: the stretch of time that was searched for beats.
+        amplitudes: for pulses found in a waveform, the pulse amplitude of each interval.
+        notes: what a user should know of the whole series, in sentences.
+    """
+
+    times_s: FloatArray = field(repr=False)
+    reasons: TextArray = field(repr=False)
+    span_s: tuple[float, float]
+    amplitudes: FloatArray | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (np.isfinite(self.times_s).all() and (np.diff(self.times_s) > 0).all()):
+            raise DataError(
+                "Beat times must be finite, and each later than the one before. "
+                "Sort them and drop repeats, or use Beats.from_intervals for intervals."
+            )
+        if self.reasons.size != max(self.times_s.size - 1, 0):
+            raise DataError(
+                f"{self.times_s.size} beats came with {self.reasons.size} reasons. "
+                "Give one for each interval."
+            )
+
+    @classmethod
+    def from_times(cls, times_s: ArrayLike) -> Self:
+        """Beats at the given times, with every interval accepted."""
+        times = float_vector(times_s, "Beat times")
+        span_s = (float(times[0]), float(times[-1])) if times.size else (0.0, 0.0)
+        return cls(times, np.full(max(times.size - 1, 0), ""), span_s)
+
+    @classmethod
+    def from_intervals(cls, intervals_ms: ArrayLike) -> Self:
+        """Beats from time zero onward, with every interval accepted."""
+        intervals = float_vector(intervals_ms, "Intervals")
+        impossible = intervals[~(np.isfinite(intervals) & (intervals > 0))]
+        if impossible.size:
+            raise DataError(
+                f"An interval of {impossible[0]:g} ms is not possible. Give positive numbers; "
+                "for a series with gaps, use Beats.from_times(...).rejecting(mask, 'gap')."
+            )
+        return cls.from_times(np.cumsum([0.0, *intervals]) / 1000 if intervals.size else [])
+
+    def __len__(self) -> int:
+        return self.times_s.size
+
+    @property
+    def intervals_ms(self) -> FloatArray:
+        return 1000 * np.diff(self.times_s)
+
+    @property
+    def accepted(self) -> BoolArray:
+        """For each interval, whether it is trusted and joins two normal beats."""
+        return np.asarray(self.reasons == "")
+
+    @property
+    def duration_s(self) -> float:
+        return self.span_s[1] - self.span_s[0]
+
+    @property
+    def accepted_s(self) -> float:
+        """The time that accepted intervals cover."""
+        return float(np.diff(self.times_s)[self.accepted].sum())
+
+    def rejecting(self, intervals: BoolArray, reason: Rejection | str) -> Self:
+        """These beats with more intervals rejected. An interval keeps its first reason."""
+        return replace(self, reasons=np.where(intervals & self.accepted, str(reason), self.reasons))
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        """The intervals that lie wholly between the two times."""
+        first = int(np.searchsorted(self.times_s, start_s))
+        stop = int(np.searchsorted(self.times_s, end_s, side="right"))
+        intervals = slice(first, max(stop - 1, first))
+        return replace(
+            self,
+            times_s=self.times_s[first:stop],
+            reasons=self.reasons[intervals],
+            span_s=(start_s, end_s),
+            amplitudes=None if self.amplitudes is None else self.amplitudes[intervals],
+        )

@@ -1,0 +1,36 @@
+"""Errors for bad input. Each message names the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PulseAgreeError(Exception):
+    """Something is wrong with the input, and the message says how to mend it."""
+
+
+class ReadError(PulseAgreeError):
+    """A file cannot be read, or leaves open something that we will not guess."""
+
+
+class ChannelError(PulseAgreeError):
+    """A recording lacks the channel that was asked for."""
+
+
+class ProtocolError(PulseAgreeError):
+    """A protocol cannot be found, or holds a setting that is not valid."""
+
+
+class DataError(PulseAgreeError, ValueError):
+    """The numbers or arguments given cannot be analysed in the way that was asked."""
+
+
+class OutputError(PulseAgreeError):
+    """The results cannot be written where they were asked for."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to a misspelt word, or else lists them all."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"Did you mean {by_lower_case[nearest[0]]!r}?"
+    return f"Choose from: {', '.join(by_lower_case.values())}."
