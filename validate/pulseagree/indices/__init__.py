@@ -1,0 +1,22 @@
+"""Beats to numbers. No interval, difference or Poincaré point spans a rejected beat."""
+
+from pulseagree.indices.asymmetry import count_ties
+from pulseagree.indices.catalogue import INDICES, Index, IndexValues, compute_indices
+from pulseagree.indices.series import TooLittleDataError, poincare_points
+from pulseagree.indices.settings import IndexSettings
+from pulseagree.indices.spectra import Spectrum, welch_spectrum
+from pulseagree.indices.time_domain import first_run_span_s
+
+__all__ = [
+    "INDICES",
+    "Index",
+    "IndexSettings",
+    "IndexValues",
+    "Spectrum",
+    "TooLittleDataError",
+    "compute_indices",
+    "count_ties",
+    "first_run_span_s",
+    "poincare_points",
+    "welch_spectrum",
+]

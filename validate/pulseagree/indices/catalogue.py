@@ -1,0 +1,151 @@
+"""The table of indices: each one's name, unit, default margin and function."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from pulseagree.indices import asymmetry, spectral, time_domain
+from pulseagree.indices.series import TooLittleDataError
+from pulseagree.indices.settings import IndexSettings
+from pulseagree.model import Beats, DataError, suggestion
+
+LAGS = range(1, 7)
+
+
+@dataclass(frozen=True)
+class Window:
+    """What an index is computed from. The band powers serve several indices, so they are kept."""
+
+    beats: Beats
+    settings: IndexSettings
+    systolic: Beats | None
+    cvrr_span_s: tuple[float, float] | None
+
+    @cached_property
+    def lf(self) -> float:
+        spectrum = spectral.interval_spectrum(self.beats, spectral.LF_SHORTEST_S, self.settings)
+        return spectrum.power(self.settings.lf_band_hz)
+
+    @cached_property
+    def hf(self) -> float:
+        spectrum = spectral.interval_spectrum(self.beats, spectral.HF_SHORTEST_S, self.settings)
+        return spectrum.power(self.settings.hf_band_hz)
+
+
+Compute = Callable[[Window], float]
+
+
+@dataclass(frozen=True)
+class Index:
+    """An index, with the scale and the margin on which it is judged by default."""
+
+    name: str
+    label: str
+    unit: str
+    scale: Literal["absolute", "ratio"]
+    margin: float
+    compute: Compute
+
+    def unit_under(self, settings: IndexSettings) -> str:
+        """Berger's spectrum is of the heart rate, so its band powers are in bpm²."""
+        return "bpm²" if self.unit == "ms²" and settings.spectrum == "berger" else self.unit
+
+
+def _of_beats(function: Callable[[Beats], float]) -> Compute:
+    return lambda window: function(window.beats)
+
+
+def _with_settings(function: Callable[[Beats, IndexSettings], float]) -> Compute:
+    return lambda window: function(window.beats, window.settings)
+
+
+def _cvrr(window: Window) -> float:
+    if window.settings.cvrr_runs == "first":
+        return time_domain.cvrr_between(window.beats, window.cvrr_span_s)
+    return time_domain.cvrr(window.beats)
+
+
+def _alpha_lf(window: Window) -> float:
+    return spectral.alpha_lf(window.beats, window.systolic, window.settings)
+
+
+def _gip(lag: int) -> Compute:
+    return lambda window: asymmetry.gip(window.beats, lag, window.settings)
+
+
+def _dist_sym(lag: int) -> Compute:
+    return lambda window: asymmetry.distance_from_symmetry(_gip(lag)(window))
+
+
+# The margin of a factor of 1.20, for indices that are logs already.
+_LN_1_20 = math.log(1.20)
+
+_TABLE = [
+    Index("mean_hr", "Heart rate", "bpm", "absolute", 2, _of_beats(time_domain.mean_hr)),
+    Index("mean_nn", "Mean interval", "ms", "ratio", 1.03, _of_beats(time_domain.mean_nn)),
+    Index("sdnn", "SDNN", "ms", "ratio", 1.10, _of_beats(time_domain.sdnn)),
+    Index("rmssd", "RMSSD", "ms", "ratio", 1.10, _of_beats(time_domain.rmssd)),
+    Index("pnn50", "pNN50", "%", "absolute", 5, _of_beats(time_domain.pnn50)),
+    Index("cvrr", "CVRR", "%", "ratio", 1.10, _cvrr),
+    Index("sd1", "SD1", "ms", "ratio", 1.10, _of_beats(time_domain.sd1)),
+    Index("sd2", "SD2", "ms", "ratio", 1.10, _of_beats(time_domain.sd2)),
+    Index("lf", "LF", "ms²", "ratio", 1.20, lambda window: window.lf),
+    Index("hf", "HF", "ms²", "ratio", 1.20, lambda window: window.hf),
+    Index("lf_hf", "LF/HF", "ratio", "ratio", 1.20, lambda w: spectral.power_ratio(w.lf, w.hf)),
+    Index("hf_lf", "HF/LF", "ratio", "ratio", 1.20, lambda w: spectral.power_ratio(w.hf, w.lf)),
+    Index(
+        "porges_lf", "Porges LF", "ln ms²", "absolute", _LN_1_20, _with_settings(spectral.porges_lf)
+    ),
+    Index(
+        "porges_hf", "Porges HF", "ln ms²", "absolute", _LN_1_20, _with_settings(spectral.porges_hf)
+    ),
+    Index("mu_pa", "μPA", "ln ratio", "absolute", _LN_1_20, _with_settings(spectral.mu_pa)),
+    Index("alpha_lf", "αLF", "ms/mmHg", "ratio", 1.10, _alpha_lf),
+    Index("porta", "Porta index", "%", "absolute", 2, _of_beats(asymmetry.porta)),
+    Index("guzik", "Guzik index", "%", "absolute", 2, _of_beats(asymmetry.guzik)),
+    Index("slope", "Slope index", "%", "absolute", 2, _of_beats(asymmetry.slope)),
+    Index("c1d", "C1d", "%", "absolute", 2, _of_beats(asymmetry.c1d)),
+    *(Index(f"gip_{m}", f"GIp, lag {m}", "%", "absolute", 2, _gip(m)) for m in LAGS),
+    *(Index(f"dist_sym_{m}", f"Dist_sym, lag {m}", "%", "absolute", 2, _dist_sym(m)) for m in LAGS),
+]
+INDICES = {index.name: index for index in _TABLE}
+
+
+class IndexValues(dict[str, float]):
+    """Values by index name. A missing one is NaN, and `reasons` says why."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.reasons: dict[str, str] = {}
+
+    def set_missing(self, name: str, reason: str) -> None:
+        self[name] = math.nan
+        self.reasons[name] = reason
+
+
+def compute_indices(
+    beats: Beats,
+    names: Iterable[str] | None = None,
+    *,
+    settings: IndexSettings | None = None,
+    systolic: Beats | None = None,
+    cvrr_span_s: tuple[float, float] | None = None,
+) -> IndexValues:
+    """The named indices, or all of them, over the whole of `beats`.
+
+    Args:
+        systolic: for αLF, pressure pulses whose amplitudes are systolic pressures in mmHg.
+        cvrr_span_s: with `cvrr_runs="first"`, the stretch to use in place of the first run.
+    """
+    window = Window(beats, settings or IndexSettings(), systolic, cvrr_span_s)
+    values = IndexValues()
+    for name in INDICES if names is None else names:
+        if name not in INDICES:
+            raise DataError(f"There is no index {name!r}. {suggestion(name, INDICES)}")
+        try:
+            values[name] = INDICES[name].compute(window)
+        except TooLittleDataError as reason:
+            values.set_missing(name, str(reason))
+    return values

@@ -1,0 +1,40 @@
+"""The choices that the definitions of the indices leave open."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args, get_origin, get_type_hints
+
+from pulseagree.model import DataError, suggestion
+
+Band = tuple[float, float]
+
+# Heart period is resampled at 2 Hz for some indices, so no band can reach 1 Hz.
+HIGHEST_BAND_EDGE_HZ = 1.0
+
+
+@dataclass(frozen=True)
+class IndexSettings:
+    """Each field is the key of the same name in a protocol's [indices] table."""
+
+    spectrum: Literal["welch", "berger", "lomb_scargle"] = "welch"
+    lf_band_hz: Band = (0.04, 0.15)
+    hf_band_hz: Band = (0.15, 0.40)
+    mu_pa_low_band_hz: Band = (0.08, 0.15)
+    mu_pa_high_band_hz: Band = (0.15, 0.40)
+    max_gap_percent: float = 10.0
+    max_gap_s: float = 15.0
+    cvrr_runs: Literal["all", "first"] = "all"
+    gip_series: Literal["heart_rate", "intervals"] = "heart_rate"
+    gip_next_point: Literal["adjacent", "lagged"] = "adjacent"
+
+    def __post_init__(self) -> None:
+        for key, kind in get_type_hints(IndexSettings).items():
+            value = getattr(self, key)
+            if get_origin(kind) is Literal and value not in get_args(kind):
+                raise DataError(f"{key} cannot be {value!r}. {suggestion(value, get_args(kind))}")
+            if kind == Band and not 0 < value[0] < value[1] < HIGHEST_BAND_EDGE_HZ:
+                raise DataError(
+                    f"{key} cannot be {list(value)}. Give the lower edge and then the upper, "
+                    f"both between 0 and {HIGHEST_BAND_EDGE_HZ:g} Hz."
+                )
+        if not (0 <= self.max_gap_percent < 100 and self.max_gap_s >= 0):
+            raise DataError("max_gap_percent must be from 0 to under 100, and max_gap_s 0 or more.")
