@@ -1,0 +1,122 @@
+"""The shapes that beats leave in an ECG, a PPG and an arterial pressure."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import signal
+
+from pulseagree.model import FloatArray
+from pulseagree.simulation.heartbeat import Heartbeats
+from pulseagree.simulation.scenario import Scenario
+
+# Each wave as (delay after the R peak in s, width in s, height).
+QRS_WAVES = ((-0.030, 0.008, -0.10), (0.0, 0.010, 1.0), (0.030, 0.009, -0.20))
+ECTOPIC_WAVES = ((0.0, 0.030, -1.2), (0.070, 0.025, 0.3), (0.280, 0.060, 0.5))
+P_WAVE = (-0.16, 0.022, 0.12)
+T_WAVE_DELAY_S = 0.27
+T_WAVE_WIDTH_S = 0.045
+
+PULSE_RISE_S = 0.16
+PULSE_DECAY_S = 0.22
+SECOND_WAVE_DELAY_S = 0.36
+SECOND_WAVE_WIDTH_S = 0.07
+DIASTOLIC_MMHG = 75.0
+PRESSURE_DELAY_S = 0.15
+
+BEAT_REACH_S = (-0.4, 2.0)
+MOTION_BURST_S = 5.0
+MOTION_BAND_HZ = (0.5, 4.0)
+MOTION_SD = 1.5
+
+Shape = Callable[[FloatArray], FloatArray]
+
+
+def ecg_samples(beats: Heartbeats, scenario: Scenario) -> FloatArray:
+    shortening = _systole_share(scenario)
+    p_wave = (P_WAVE[0] * shortening, *P_WAVE[1:])
+    t_wave = (T_WAVE_DELAY_S * shortening, T_WAVE_WIDTH_S * shortening, scenario.t_wave_height)
+    normal = _train(
+        _bumps(p_wave, *QRS_WAVES, t_wave), beats.r_times_s, 1.0 * beats.normal, scenario
+    )
+    return normal + _train(_bumps(*ECTOPIC_WAVES), beats.r_times_s, 1.0 * ~beats.normal, scenario)
+
+
+def ppg_samples(beats: Heartbeats, scenario: Scenario) -> FloatArray:
+    shape = _pulse_shape(scenario.second_wave_height, _systole_share(scenario))
+    return _train(shape, beats.pulse_times_s, beats.pulse_heights, scenario)
+
+
+def pressure_samples(beats: Heartbeats, scenario: Scenario) -> FloatArray:
+    """In mmHg. Each pulse has died away before the next, so that it peaks at its true value."""
+    shortening = _systole_share(scenario)
+
+    def shape(since_s: FloatArray) -> FloatArray:
+        rise = _rise(since_s / shortening)
+        return rise * np.exp(
+            -((np.maximum(since_s / shortening - PULSE_RISE_S / 2, 0) / PULSE_DECAY_S) ** 2)
+        )
+
+    heights = beats.systolic_mmhg - DIASTOLIC_MMHG
+    return DIASTOLIC_MMHG + _train(shape, beats.r_times_s + PRESSURE_DELAY_S, heights, scenario)
+
+
+def motion_samples(scenario: Scenario, rng: np.random.Generator) -> FloatArray:
+    """Bursts of movement, larger than the pulse and in its own band."""
+    motion = np.zeros(_sample_count(scenario))
+    length = min(round(MOTION_BURST_S * scenario.rate_hz), motion.size)
+    for _ in range(round(scenario.motion_bursts_per_minute * scenario.duration_s / 60)):
+        band = signal.butter(2, MOTION_BAND_HZ, "bandpass", fs=scenario.rate_hz, output="sos")
+        burst = signal.sosfilt(band, rng.normal(size=length))
+        start = rng.integers(motion.size - length + 1)
+        taper = signal.windows.tukey(length, 0.3)
+        motion[start : start + length] += MOTION_SD * taper * burst / burst.std()
+    return motion
+
+
+def _pulse_shape(second_wave_height: float, shortening: float) -> Shape:
+    """A pulse that is halfway up its rise at time zero."""
+    second_wave = _bumps((SECOND_WAVE_DELAY_S, SECOND_WAVE_WIDTH_S, second_wave_height))
+
+    def shape(since_s: FloatArray) -> FloatArray:
+        at_rest_s = since_s / shortening
+        falling = np.maximum(at_rest_s - PULSE_RISE_S / 2, 0) / PULSE_DECAY_S
+        # The hyperbola rounds the top, and soon decays as an exponential does.
+        return _rise(at_rest_s) * np.exp(0.3 - np.hypot(0.3, falling)) + second_wave(at_rest_s)
+
+    return shape
+
+
+def _rise(since_s: FloatArray) -> FloatArray:
+    return np.asarray(0.5 + 0.5 * np.sin(np.pi * np.clip(since_s / PULSE_RISE_S, -0.5, 0.5)))
+
+
+def _bumps(*waves: tuple[float, float, float]) -> Shape:
+    return lambda since_s: np.sum(
+        [
+            height * np.exp(-0.5 * ((since_s - at_s) / width_s) ** 2)
+            for at_s, width_s, height in waves
+        ],
+        axis=0,
+    )
+
+
+def _train(
+    shape: Shape, times_s: FloatArray, heights: FloatArray, scenario: Scenario
+) -> FloatArray:
+    """The sum of one shape per beat, each read at the true instants of the samples."""
+    count = _sample_count(scenario)
+    present = heights != 0
+    reach = np.arange(*(round(edge_s * scenario.rate_hz) for edge_s in BEAT_REACH_S))
+    positions = np.rint(times_s[present, None] * scenario.rate_hz).astype(np.intp) + reach
+    values = heights[present, None] * shape(positions / scenario.rate_hz - times_s[present, None])
+    inside = (positions >= 0) & (positions < count)
+    return np.bincount(positions[inside], values[inside], minlength=count).astype(np.float64)
+
+
+def _systole_share(scenario: Scenario) -> float:
+    """Systole shortens with the square root of the interval (Bazett), from its length at 60 bpm."""
+    return float(np.sqrt(60 / scenario.heart_rate_bpm))
+
+
+def _sample_count(scenario: Scenario) -> int:
+    return round(scenario.duration_s * scenario.rate_hz)
