@@ -1,0 +1,47 @@
+"""Agreement between two methods of measurement, and the verdict. Knows nothing of hearts."""
+
+from pulseagree.stats.accuracy import (
+    mean_absolute_error,
+    mean_absolute_percentage_error,
+    repeatability_coefficient,
+)
+from pulseagree.stats.agreement import Agreement, TrueValue, bland_altman
+from pulseagree.stats.assessment import Assessment, assess
+from pulseagree.stats.association import Association, association
+from pulseagree.stats.cohen import cohens_d, cohens_d_paired, hedges_g, hedges_g_paired
+from pulseagree.stats.estimate import Estimate
+from pulseagree.stats.icc import Icc, icc_one_way, intraclass_correlations
+from pulseagree.stats.intervals import Interval
+from pulseagree.stats.row import ROW_COLUMNS
+from pulseagree.stats.scales import Scale
+from pulseagree.stats.trends import RegressionLimits, regression_limits
+from pulseagree.stats.verdict import Outcome, Verdict, decide
+
+__all__ = [
+    "ROW_COLUMNS",
+    "Agreement",
+    "Assessment",
+    "Association",
+    "Estimate",
+    "Icc",
+    "Interval",
+    "Outcome",
+    "RegressionLimits",
+    "Scale",
+    "TrueValue",
+    "Verdict",
+    "assess",
+    "association",
+    "bland_altman",
+    "cohens_d",
+    "cohens_d_paired",
+    "decide",
+    "hedges_g",
+    "hedges_g_paired",
+    "icc_one_way",
+    "intraclass_correlations",
+    "mean_absolute_error",
+    "mean_absolute_percentage_error",
+    "regression_limits",
+    "repeatability_coefficient",
+]

@@ -1,0 +1,38 @@
+"""Plain sizes of error: between two methods, and between one method's replicates."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulseagree.model import FloatArray
+from pulseagree.stats.bootstrap import LOG, bootstrap_estimate, quotient, resampled_totals
+from pulseagree.stats.estimate import Estimate
+from pulseagree.stats.intervals import LIMIT_SDS
+from pulseagree.stats.pairs import readings_by_person, rows_of
+
+
+def mean_absolute_error(reference: ArrayLike, test: ArrayLike) -> float:
+    """Over all complete pairs, in the units of the readings."""
+    return float(np.abs(rows_of(reference, test).complete().differences).mean())
+
+
+def mean_absolute_percentage_error(reference: ArrayLike, test: ArrayLike) -> float:
+    """Over all complete pairs, in percent of the reference. NaN if a reference value is zero."""
+    pairs = rows_of(reference, test).complete()
+    return 100 * float(quotient(np.abs(pairs.differences), np.abs(pairs.reference)).mean())
+
+
+def repeatability_coefficient(values: ArrayLike, subject: ArrayLike) -> Estimate:
+    """What 95 % of the differences between two readings of one person stay below.
+
+    It is 1.96 sqrt(2) times the SD within people (Bland and Altman 1999), and NaN if nobody has
+    two readings. The interval is from a bootstrap over the people who have.
+    """
+    readings, people = readings_by_person(values, subject)
+    if not people.repeated:
+        return Estimate()
+    twice = people.counts > 1
+    dfs: FloatArray = people.counts[twice] - 1.0
+    squares, df = resampled_totals([people.squares_within(readings)[twice], dfs])
+    return bootstrap_estimate(LIMIT_SDS * math.sqrt(2) * np.sqrt(squares / df), dfs.size, LOG)

@@ -1,0 +1,71 @@
+"""A number with its confidence interval, and how such numbers are written."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TypeVar
+
+from scipy import special
+
+from pulseagree.model import DataError, suggestion
+
+Bounds = tuple[float, float]
+Choice = TypeVar("Choice", bound=StrEnum)
+
+CONFIDENCE = 0.95
+NO_BOUNDS: Bounds = (math.nan, math.nan)
+# Two people give no check of any assumption, and a correlation of exactly 1 or -1.
+MIN_PEOPLE = 3
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its two-sided interval. What the data leave undefined is NaN."""
+
+    value: float = math.nan
+    ci: Bounds = NO_BOUNDS
+
+    def __str__(self) -> str:
+        interval = "" if math.isnan(self.ci[0]) else f" ({span(self.ci)})"
+        return figure(self.value) + interval
+
+
+def normal_quantile(share: float) -> float:
+    """The number of SDs either side of the mean that hold a share of a normal distribution."""
+    return float(special.ndtri((1 + share) / 2))
+
+
+def t_quantile(df: float, confidence: float = CONFIDENCE) -> float:
+    return float(special.stdtrit(df, (1 + confidence) / 2))
+
+
+def around(centre: float, half_width: float) -> Bounds:
+    return centre - half_width, centre + half_width
+
+
+def figure(value: float) -> str:
+    """Four significant digits, without an exponent for large values."""
+    if math.isnan(value):
+        return "undefined"
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e12 else f"{value + 0.0:.4g}"
+
+
+def span(bounds: Bounds) -> str:
+    return f"{figure(bounds[0])} to {figure(bounds[1])}"
+
+
+def counted(number: int, one: str, many: str) -> str:
+    return f"{number} {one if number == 1 else many}"
+
+
+def choice(options: type[Choice], word: str, what: str) -> Choice:
+    """The option that a word names."""
+    try:
+        return options(word)
+    except ValueError:
+        raise DataError(f"There is no {what} {word!r}. {suggestion(str(word), options)}") from None
+
+
+def check_share(share: float, what: str) -> None:
+    if not 0 < share < 1:
+        raise DataError(f"{what} of {share:g} is not possible. Give a share between 0 and 1.")

@@ -1,0 +1,114 @@
+"""What a reader should know before trusting a result, in sentences."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pulseagree.model import FloatArray
+from pulseagree.stats.agreement import Agreement, TrueValue
+from pulseagree.stats.checks import CHECK_ALPHA, p_text
+from pulseagree.stats.estimate import MIN_PEOPLE, figure
+from pulseagree.stats.intervals import LIMIT_SDS
+from pulseagree.stats.pairs import Pairs, varies
+from pulseagree.stats.scales import Scale
+from pulseagree.stats.variance import Within
+
+DEFAULT_MARGIN = (
+    "The margin is pulseagree's default, a convention and not a standard; "
+    "set one that suits your question before you look at the data."
+)
+# A reference whose own 95 % error takes more of the margin than this is too poor to judge by.
+REFERENCE_SHARE_OF_MARGIN = 1 / 3
+# The values of fewer people can fall on a grid by chance.
+_MIN_PEOPLE_FOR_GRID = 5
+_GRID_TOLERANCE_STEPS = 1e-3
+
+
+def failed_checks(agreement: Agreement) -> Iterator[str]:
+    checks = agreement.checks
+    if checks.normality_p < CHECK_ALPHA:
+        yield (
+            f"The differences are not normal ({p_text(checks.normality_p)}), so the limits may "
+            "not hold 95 % of them and their intervals may be too narrow."
+        )
+    for what, trend in (("bias", checks.proportional_bias), ("spread", checks.changing_spread)):
+        if trend.p < CHECK_ALPHA:
+            yield (
+                f"The {what} {'rises' if trend.slope > 0 else 'falls'} with the level "
+                f"({p_text(trend.p)}), so one pair of limits does not suit all levels."
+            )
+    if checks.influential:
+        yield f"The limits depend heavily on single people: {', '.join(checks.influential)}."
+
+
+def undefined_statistics(pairs: Pairs) -> Iterator[str]:
+    if len(pairs.people) < MIN_PEOPLE:
+        yield (
+            f"With fewer than {MIN_PEOPLE} people no assumption can be checked, and correlations "
+            "have no intervals or are undefined."
+        )
+    for name, values in (("reference", pairs.reference), ("test", pairs.test)):
+        if len(pairs) > 1 and not varies(values):
+            yield f"The {name} is constant, so correlations with it are undefined or meaningless."
+    if (pairs.reference == 0).any():
+        yield "A reference value is zero, so the mean absolute percentage error is undefined."
+
+
+def poor_reference(agreement: Agreement, margin: float, known_sd: float | None) -> Iterator[str]:
+    """The limits hold the errors of both methods, so a poor reference can fail a good test."""
+    pairs = agreement.pairs
+    tolerable_sd = REFERENCE_SHARE_OF_MARGIN * pairs.scale.working_margin(margin) / LIMIT_SDS
+    step = _grid_step(pairs.reference) if len(pairs.people) >= _MIN_PEOPLE_FOR_GRID else 0.0
+    # Rounding errors are uniform over one step.
+    if _working_size(step / math.sqrt(12), pairs) > tolerable_sd:
+        yield (
+            f"The reference moves in steps of {figure(step)}, which is too coarse to judge this "
+            "margin by."
+        )
+    sd = _replicate_sd(agreement) if known_sd is None else known_sd
+    if sd > tolerable_sd:
+        error = pairs.scale.span((-LIMIT_SDS * sd, LIMIT_SDS * sd))
+        yield f"The reference's own error ({error}) makes it too noisy to judge this margin by."
+    elif math.isnan(sd) and _excess_sd(agreement) > tolerable_sd:
+        yield (
+            "The reference varies clearly more than the test: either it is too noisy to judge "
+            "this margin by, or the test compresses the range."
+        )
+
+
+def _grid_step(values: FloatArray) -> float:
+    """The smallest gap between values if all gaps are multiples of it, else zero."""
+    gaps = np.diff(np.unique(values))
+    if not gaps.size:
+        return 0.0
+    steps = gaps / gaps.min()
+    return float(gaps.min()) if np.abs(steps - steps.round()).max() < _GRID_TOLERANCE_STEPS else 0.0
+
+
+def _working_size(error: float, pairs: Pairs) -> float:
+    """A small error in a typical reading, as a working difference."""
+    if pairs.scale is Scale.ABSOLUTE:
+        return error
+    relative = error / float(np.median(pairs.reference + pairs.test) / 2)
+    return 100 * relative if pairs.scale is Scale.PERCENT else relative
+
+
+def _replicate_sd(agreement: Agreement) -> float:
+    """Only replicates show a method's own error. NaN without them."""
+    within = Within.of(agreement.pairs.readings[0], agreement.pairs.people)
+    replicated = within and agreement.true_value is TrueValue.CONSTANT
+    return math.sqrt(within[0].variance) if replicated else math.nan
+
+
+def _excess_sd(agreement: Agreement) -> float:
+    """Grubbs's (1948) estimate of the reference's error, if it clearly varies more than the test.
+
+    The differences fall with the level exactly when it does.
+    """
+    pairs, trend = agreement.pairs, agreement.checks.proportional_bias
+    if not (trend.p < CHECK_ALPHA and trend.slope < 0):
+        return 0.0
+    reference, test = pairs.readings
+    sd = math.sqrt(max(np.cov(reference, reference - test)[0, 1], 0))
+    return _working_size(sd, pairs) if pairs.scale is Scale.PERCENT else sd

@@ -1,0 +1,82 @@
+"""The columns of agreement.csv that hold statistics, and the cells that fill them."""
+
+import math
+
+from pulseagree.stats.accuracy import mean_absolute_error, mean_absolute_percentage_error
+from pulseagree.stats.agreement import Agreement
+from pulseagree.stats.association import Association
+from pulseagree.stats.estimate import Bounds, Estimate
+from pulseagree.stats.verdict import outer_bounds, strangers_limit
+
+Cell = float | int | str
+
+# fmt: off
+ROW_COLUMNS = (
+    "scale", "n_subjects", "n_pairs", "yield", "bias", "loa_low", "loa_high",
+    "loa_low_ci_low", "loa_low_ci_high", "loa_high_ci_low", "loa_high_ci_high",
+    "icc_1_1", "cohens_d", "pearson_r", "margin", "verdict", "reason",
+    "bias_ci_low", "bias_ci_high", "sd", "people_needed", "flags",
+    "within_sd", "verdict_bound_low", "verdict_bound_high", "strangers_limit",
+    "percent_outside_margin", "normality_p", "proportional_bias_slope", "proportional_bias_p",
+    "changing_spread_p", "influential",
+    "yield_ci_low", "yield_ci_high", "min_yield", "n_subjects_tried", "n_windows_tried",
+    "n_dropped",
+    "icc_1_1_ci_low", "icc_1_1_ci_high", "icc_2_1", "icc_2_1_ci_low", "icc_2_1_ci_high",
+    "icc_3_1", "icc_3_1_ci_low", "icc_3_1_ci_high", "ccc", "ccc_ci_low", "ccc_ci_high",
+    "pearson_r_ci_low", "pearson_r_ci_high", "mae", "mape",
+    "design", "interval", "inference",
+)
+# fmt: on
+EMPTY_ROW: dict[str, Cell] = {
+    **dict.fromkeys(ROW_COLUMNS, math.nan),
+    **dict.fromkeys(("n_subjects", "n_pairs"), 0),
+    **dict.fromkeys(("influential", "design", "interval", "inference"), ""),
+}
+
+
+def ci_cells(name: str, ci: Bounds) -> dict[str, Cell]:
+    return {f"{name}_ci_low": ci[0], f"{name}_ci_high": ci[1]}
+
+
+def estimate_cells(name: str, estimate: Estimate) -> dict[str, Cell]:
+    return {name: estimate.value, **ci_cells(name, estimate.ci)}
+
+
+def association_cells(association: Association) -> dict[str, Cell]:
+    return {
+        **estimate_cells("icc_1_1", association.icc_1_1),
+        **estimate_cells("icc_2_1", association.icc_2_1),
+        **estimate_cells("icc_3_1", association.icc_3_1),
+        **estimate_cells("ccc", association.ccc),
+        **estimate_cells("pearson_r", association.pearson_r),
+        "cohens_d": association.cohens_d,
+        "inference": association.basis,
+    }
+
+
+def agreement_cells(agreement: Agreement, margin: float | None) -> dict[str, Cell]:
+    pairs, checks = agreement.pairs, agreement.checks
+    bound_low, bound_high = outer_bounds(agreement)
+    return {
+        "n_subjects": agreement.n_subjects,
+        "n_pairs": agreement.n_pairs,
+        "n_dropped": agreement.n_dropped,
+        **estimate_cells("bias", Estimate(agreement.bias, agreement.bias_ci)),
+        **estimate_cells("loa_low", Estimate(agreement.loa_low, agreement.loa_low_ci)),
+        **estimate_cells("loa_high", Estimate(agreement.loa_high, agreement.loa_high_ci)),
+        "sd": agreement.sd,
+        "within_sd": agreement.model.within_sd,
+        "verdict_bound_low": bound_low,
+        "verdict_bound_high": bound_high,
+        "strangers_limit": agreement.scale.reported(strangers_limit(pairs)),
+        "percent_outside_margin": math.nan if margin is None else checks.percent_outside(margin),
+        "normality_p": checks.normality_p,
+        "proportional_bias_slope": checks.proportional_bias.slope,
+        "proportional_bias_p": checks.proportional_bias.p,
+        "changing_spread_p": checks.changing_spread.p,
+        "influential": ", ".join(checks.influential),
+        "mae": mean_absolute_error(pairs.reference, pairs.test),
+        "mape": mean_absolute_percentage_error(pairs.reference, pairs.test),
+        "design": agreement.design,
+        "interval": str(agreement.interval),
+    }

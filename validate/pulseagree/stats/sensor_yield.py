@@ -1,0 +1,67 @@
+"""The share of windows in which the test gave a value, with people as the unit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from pulseagree.stats.estimate import CONFIDENCE, Bounds, normal_quantile, t_quantile
+from pulseagree.stats.pairs import Pairs
+
+
+@dataclass(frozen=True)
+class Yield:
+    """Of the windows that have a reference value, the percentage that have a test value too."""
+
+    percent: float
+    ci: Bounds
+    minimum: float
+    n_people: int
+    n_windows: int
+    n_effective: float
+
+    @property
+    def short(self) -> bool:
+        return self.percent < self.minimum
+
+    @property
+    def surely_short(self) -> bool:
+        return self.ci[1] < self.minimum
+
+    def people_to_show_shortfall(self, power: float) -> int:
+        """How many people would probably put the upper bound of a short yield below the minimum."""
+        seen, needed = self.percent / 100, self.minimum / 100
+        spread = normal_quantile(CONFIDENCE) * math.sqrt(needed * (1 - needed))
+        spread += float(special.ndtri(power)) * math.sqrt(seen * (1 - seen))
+        # The last term is the continuity correction, since the bound is an exact one.
+        trials = (spread / (needed - seen)) ** 2 + 1 / (needed - seen)
+        return math.ceil(self.n_people * trials / self.n_effective)
+
+
+def yield_of(windows: Pairs, minimum: float) -> Yield:
+    """Korn and Graubard's (1998) interval: Clopper and Pearson's, on the effective sample size."""
+    delivered = ~np.isnan(windows.test)
+    share, n = float(delivered.mean()), _effective_size(windows)
+    hits, misses, tail = n * share, n * (1 - share), (1 - CONFIDENCE) / 2
+    low = float(special.betaincinv(hits, misses + 1, tail)) if hits else 0.0
+    high = float(special.betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
+    percent = 100 * int(delivered.sum()) / len(windows)
+    return Yield(percent, (100 * low, 100 * high), minimum, len(windows.people), len(windows), n)
+
+
+def _effective_size(windows: Pairs) -> float:
+    """The number of independent trials that would be as informative as these windows.
+
+    It is least if each person's windows all fail or all succeed. A yield of 0 or 100 % cannot
+    show otherwise, so it gets that size.
+    """
+    people, n_people, n_windows = windows.people, len(windows.people), len(windows)
+    least = n_windows**2 / float(np.sum(people.counts**2))
+    delivered = (~np.isnan(windows.test)).astype(np.float64)
+    share = float(delivered.mean())
+    if n_people < 2 or share in (0, 1):
+        return least
+    variance = float(people.sums(delivered - share).var(ddof=1)) * n_people / n_windows**2
+    size = min(share * (1 - share) / variance, n_windows) if variance else n_windows
+    return max(size * (t_quantile(n_windows - 1) / t_quantile(n_people - 1)) ** 2, least)
