@@ -9,23 +9,32 @@ from pulseagree.stats.agreement import Agreement, TrueValue, bland_altman
 from pulseagree.stats.assessment import Assessment, assess
 from pulseagree.stats.association import Association, association
 from pulseagree.stats.cohen import cohens_d, cohens_d_paired, hedges_g, hedges_g_paired
+from pulseagree.stats.details import Details, details
 from pulseagree.stats.estimate import Estimate
 from pulseagree.stats.icc import Icc, icc_one_way, intraclass_correlations
 from pulseagree.stats.intervals import Interval
+from pulseagree.stats.percentiles import PercentileLimits, percentile_limits
+from pulseagree.stats.planning import PILOT_COLUMNS, Plan, plan_from_pilot, plan_study
+from pulseagree.stats.regression import Line, deming, passing_bablok
 from pulseagree.stats.row import ROW_COLUMNS
 from pulseagree.stats.scales import Scale
 from pulseagree.stats.trends import RegressionLimits, regression_limits
 from pulseagree.stats.verdict import Outcome, Verdict, decide
 
 __all__ = [
+    "PILOT_COLUMNS",
     "ROW_COLUMNS",
     "Agreement",
     "Assessment",
     "Association",
+    "Details",
     "Estimate",
     "Icc",
     "Interval",
+    "Line",
     "Outcome",
+    "PercentileLimits",
+    "Plan",
     "RegressionLimits",
     "Scale",
     "TrueValue",
@@ -36,12 +45,18 @@ __all__ = [
     "cohens_d",
     "cohens_d_paired",
     "decide",
+    "deming",
+    "details",
     "hedges_g",
     "hedges_g_paired",
     "icc_one_way",
     "intraclass_correlations",
     "mean_absolute_error",
     "mean_absolute_percentage_error",
+    "passing_bablok",
+    "percentile_limits",
+    "plan_from_pilot",
+    "plan_study",
     "regression_limits",
     "repeatability_coefficient",
 ]

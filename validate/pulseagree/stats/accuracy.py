@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulseagree.model import FloatArray
 from pulseagree.stats.bootstrap import LOG, bootstrap_estimate, quotient, resampled_totals
-from pulseagree.stats.estimate import Estimate
+from pulseagree.stats.estimate import UNDEFINED, Estimate
 from pulseagree.stats.intervals import LIMIT_SDS
 from pulseagree.stats.pairs import readings_by_person, rows_of
 
@@ -31,8 +30,8 @@ def repeatability_coefficient(values: ArrayLike, subject: ArrayLike) -> Estimate
     """
     readings, people = readings_by_person(values, subject)
     if not people.repeated:
-        return Estimate()
+        return UNDEFINED
     twice = people.counts > 1
-    dfs: FloatArray = people.counts[twice] - 1.0
+    dfs = people.counts[twice].astype(np.float64) - 1
     squares, df = resampled_totals([people.squares_within(readings)[twice], dfs])
     return bootstrap_estimate(LIMIT_SDS * math.sqrt(2) * np.sqrt(squares / df), dfs.size, LOG)

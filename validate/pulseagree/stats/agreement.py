@@ -1,6 +1,6 @@
 """Bland and Altman's limits of agreement, with people as the unit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 
@@ -48,7 +48,7 @@ class Agreement:
     coverage: float
     confidence: float
     n_dropped: int
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...]
 
     @property
     def scale(self) -> Scale:
@@ -191,9 +191,9 @@ def _notes_on_data(
     elif model.n_people == 1:
         notes.append("The limits describe one person only, so they have no intervals.")
     if len(pairs) > 1 and not pairs.differences_vary:
-        same = "The two columns are identical" if not pairs.differences.any() else None
+        same = "All differences are equal" if pairs.differences.any() else "The columns are equal"
         notes.append(
-            f"{same or 'All differences are the same'}, so the limits have no width; "
+            f"{same}, so the limits have no width; "
             "check that the columns are separate measurements."
         )
     return notes

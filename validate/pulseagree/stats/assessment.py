@@ -14,7 +14,7 @@ from pulseagree.stats.association import Association, association_of
 from pulseagree.stats.estimate import Estimate, choice, figure
 from pulseagree.stats.intervals import Interval
 from pulseagree.stats.pairs import Pairs, rows_of
-from pulseagree.stats.row import EMPTY_ROW, Cell, agreement_cells, association_cells, ci_cells
+from pulseagree.stats.row import EMPTY_ROW, Cell, agreement_cells, association_cells, yield_cells
 from pulseagree.stats.scales import Scale
 from pulseagree.stats.sensor_yield import Yield, yield_of
 from pulseagree.stats.verdict import Outcome, Verdict, decide, failed_on_yield
@@ -65,13 +65,7 @@ class Assessment:
         if self.agreement:
             cells |= agreement_cells(self.agreement, self.margin)
         if self.sensor_yield:
-            cells |= {
-                "yield": self.sensor_yield.percent,
-                **ci_cells("yield", self.sensor_yield.ci),
-                "min_yield": self.sensor_yield.minimum,
-                "n_subjects_tried": self.sensor_yield.n_people,
-                "n_windows_tried": self.sensor_yield.n_windows,
-            }
+            cells |= yield_cells(self.sensor_yield)
         return {name: cells.get(name, empty) for name, empty in EMPTY_ROW.items()}
 
     def evidence(self) -> str:
@@ -116,7 +110,7 @@ def assess(
     margin_is_default: bool = False,
     interval: str | None = None,
     true_value: str = "varying",
-    reference_sd: float | None = None,
+    reference_error_sd: float | None = None,
     not_applicable: str = "",
 ) -> Assessment:
     """The limits of agreement with their checks, the usual correlations, and the verdict.
@@ -128,7 +122,7 @@ def assess(
             a reference does not count, and one with a reference alone lowers the yield. Data
             that cannot be analysed then give a result with the reason, and no error.
         margin_is_default: flags a margin that the user did not choose.
-        reference_sd: the SD of the reference's own error, if known, in the units of
+        reference_error_sd: the SD of the reference's own error, if known, in the units of
             `Agreement.sd`. It is flagged if it is large beside the margin.
         not_applicable: a reason to give no verdict whatever the limits are.
     """
@@ -139,7 +133,10 @@ def assess(
         rows = rows_of(reference, test, subject, chosen)
         if min_yield is not None:
             rows = _windows_that_count(rows)
-            sensor_yield = yield_of(rows, min_yield) if len(rows) else None
+            if len(rows):
+                sensor_yield = yield_of(rows, min_yield)
+            else:
+                not_applicable = not_applicable or _NO_REFERENCE
         agreement = bland_altman(
             rows.reference, rows.test, rows.subject, scale, interval=interval, true_value=true_value
         )
@@ -147,8 +144,6 @@ def assess(
         if min_yield is None:
             raise
         problem = str(error)
-        if sensor_yield is None and _is_empty(reference):
-            not_applicable = not_applicable or _NO_REFERENCE
     verdict = _verdict(agreement, margin, sensor_yield, not_applicable, problem)
     return Assessment(
         chosen,
@@ -157,12 +152,8 @@ def assess(
         agreement,
         sensor_yield,
         association_of(agreement.pairs) if agreement else Association(),
-        _flags(agreement, margin, margin_is_default, reference_sd),
+        _flags(agreement, margin, margin_is_default, reference_error_sd),
     )
-
-
-def _is_empty(reference: ArrayLike) -> bool:
-    return all(isinstance(v, float) and not math.isfinite(v) for v in np.ravel(reference).tolist())
 
 
 def _check_settings(
@@ -212,12 +203,12 @@ def _flags(
     agreement: Agreement | None,
     margin: float | None,
     margin_is_default: bool,
-    reference_sd: float | None,
+    reference_error_sd: float | None,
 ) -> tuple[str, ...]:
     found = [flags.DEFAULT_MARGIN] if margin_is_default and margin is not None else []
     if agreement:
         found += [*agreement.notes, *flags.undefined_statistics(agreement.pairs)]
         found += flags.failed_checks(agreement)
     if agreement and margin is not None:
-        found += flags.poor_reference(agreement, margin, reference_sd)
+        found += flags.poor_reference(agreement, margin, reference_error_sd)
     return tuple(found)

@@ -18,6 +18,7 @@ from pulseagree.stats.cohen import cohens_d
 from pulseagree.stats.estimate import (
     CONFIDENCE,
     MIN_PEOPLE,
+    UNDEFINED,
     Estimate,
     around,
     choice,
@@ -32,11 +33,11 @@ from pulseagree.stats.scales import Scale
 class Association:
     """Over all pairs, on the logs for the ratio scale. `basis` says where intervals come from."""
 
-    icc_1_1: Estimate = Estimate()
-    icc_2_1: Estimate = Estimate()
-    icc_3_1: Estimate = Estimate()
-    ccc: Estimate = Estimate()
-    pearson_r: Estimate = Estimate()
+    icc_1_1: Estimate = UNDEFINED
+    icc_2_1: Estimate = UNDEFINED
+    icc_3_1: Estimate = UNDEFINED
+    ccc: Estimate = UNDEFINED
+    pearson_r: Estimate = UNDEFINED
     cohens_d: float = math.nan
     basis: str = ""
 

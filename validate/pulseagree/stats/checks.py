@@ -86,7 +86,7 @@ def _without_each_person(pairs: Pairs) -> tuple[FloatArray, FloatArray]:
     means = people.means(pairs.differences)
     offsets = means - means.mean()
     variance_of_means = (np.sum(offsets**2) - offsets**2 * n / (n - 1)) / (n - 2)
-    df_within = _sum_of_others(people.counts - 1.0)
+    df_within = _sum_of_others(people.counts.astype(np.float64) - 1)
     within = _sum_of_others(people.squares_within(pairs.differences)) / np.maximum(df_within, 1)
     share = 1 - _sum_of_others(1 / people.counts) / (n - 1)
     variance = np.maximum(variance_of_means + share * within, 0)
@@ -94,4 +94,4 @@ def _without_each_person(pairs: Pairs) -> tuple[FloatArray, FloatArray]:
 
 
 def _sum_of_others(values: FloatArray) -> FloatArray:
-    return values.sum() - values
+    return float(values.sum()) - values

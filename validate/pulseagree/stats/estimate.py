@@ -30,6 +30,9 @@ class Estimate:
         return figure(self.value) + interval
 
 
+UNDEFINED = Estimate()
+
+
 def normal_quantile(share: float) -> float:
     """The number of SDs either side of the mean that hold a share of a normal distribution."""
     return float(special.ndtri((1 + share) / 2))

@@ -71,10 +71,13 @@ def intraclass_correlations(ratings: ArrayLike) -> dict[str, Icc]:
     return dict(zip(ICC_FORMS, single + [_of_mean(icc, k) for icc in single], strict=True))
 
 
-def spearman_brown(single: float, k: float) -> float:
-    """The reliability of the mean of k readings. It has no floor as `single` nears -1/(k - 1)."""
-    below = 1 + (k - 1) * single
-    return -math.inf if below <= 0 else k * single / below
+def spearman_brown(single: Estimate, k: int) -> Estimate:
+    """The ICC of the mean of k readings. It has no floor as that of one nears -1/(k - 1)."""
+    value, low, high = (
+        -math.inf if icc <= -1 / (k - 1) else k * icc / (1 + (k - 1) * icc)
+        for icc in (single.value, *single.ci)
+    )
+    return Estimate(value, (low, high))
 
 
 def _complete_rows(ratings: ArrayLike) -> FloatArray:
@@ -119,8 +122,8 @@ def _absolute_agreement(rows: float, columns: float, error: float, n: int, k: in
 
 
 def _of_mean(single: Icc, k: int) -> Icc:
-    value, low, high = (spearman_brown(icc, k) for icc in (single.value, *single.ci))
-    return Icc(value, (low, high), single.f, single.df1, single.df2)
+    of_mean = spearman_brown(single, k)
+    return Icc(of_mean.value, of_mean.ci, single.f, single.df1, single.df2)
 
 
 def _f_quantile(df1: float, df2: float) -> float:

@@ -70,7 +70,7 @@ def _exact(variances: FloatArray, dfs: Sequence[int], z: float, confidence: floa
 
 @lru_cache(maxsize=4096)
 def _tolerance_factors(n: int, z: float, confidence: float) -> Bounds:
-    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    tails = np.array([1 - confidence, 1 + confidence]) / 2
     inner, outer = stats.nct.ppf(tails, n - 1, z * math.sqrt(n)) / math.sqrt(n)
     return float(inner), float(outer)
 

@@ -17,6 +17,8 @@ MAX_PEOPLE = 10_000
 # Equally likely values that stand for the sampling distribution of each variance.
 _POINTS_BETWEEN = 200
 _POINTS_WITHIN = 20
+# As a share of the margin. Lets differences without any spread take the same path.
+_LEAST_ERROR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Scenario:
 
     def _chance_bias_within(self, room: FloatArray, n: int) -> float:
         """The observed bias is normal, and independent of the observed variances."""
-        error = math.sqrt(self._variance_of_means / n)
+        error = max(math.sqrt(self._variance_of_means / n), _LEAST_ERROR * self.margin)
         chance = special.ndtr((room - self.bias) / error) - special.ndtr(
             (-room - self.bias) / error
         )

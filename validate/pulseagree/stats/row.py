@@ -5,7 +5,8 @@ import math
 from pulseagree.stats.accuracy import mean_absolute_error, mean_absolute_percentage_error
 from pulseagree.stats.agreement import Agreement
 from pulseagree.stats.association import Association
-from pulseagree.stats.estimate import Bounds, Estimate
+from pulseagree.stats.estimate import Estimate
+from pulseagree.stats.sensor_yield import Yield
 from pulseagree.stats.verdict import outer_bounds, strangers_limit
 
 Cell = float | int | str
@@ -20,7 +21,7 @@ ROW_COLUMNS = (
     "percent_outside_margin", "normality_p", "proportional_bias_slope", "proportional_bias_p",
     "changing_spread_p", "influential",
     "yield_ci_low", "yield_ci_high", "min_yield", "n_subjects_tried", "n_windows_tried",
-    "n_dropped",
+    "yield_effective_n", "n_dropped",
     "icc_1_1_ci_low", "icc_1_1_ci_high", "icc_2_1", "icc_2_1_ci_low", "icc_2_1_ci_high",
     "icc_3_1", "icc_3_1_ci_low", "icc_3_1_ci_high", "ccc", "ccc_ci_low", "ccc_ci_high",
     "pearson_r_ci_low", "pearson_r_ci_high", "mae", "mape",
@@ -34,12 +35,9 @@ EMPTY_ROW: dict[str, Cell] = {
 }
 
 
-def ci_cells(name: str, ci: Bounds) -> dict[str, Cell]:
-    return {f"{name}_ci_low": ci[0], f"{name}_ci_high": ci[1]}
-
-
 def estimate_cells(name: str, estimate: Estimate) -> dict[str, Cell]:
-    return {name: estimate.value, **ci_cells(name, estimate.ci)}
+    low, high = estimate.ci
+    return {name: estimate.value, f"{name}_ci_low": low, f"{name}_ci_high": high}
 
 
 def association_cells(association: Association) -> dict[str, Cell]:
@@ -51,6 +49,16 @@ def association_cells(association: Association) -> dict[str, Cell]:
         **estimate_cells("pearson_r", association.pearson_r),
         "cohens_d": association.cohens_d,
         "inference": association.basis,
+    }
+
+
+def yield_cells(sensor_yield: Yield) -> dict[str, Cell]:
+    return {
+        **estimate_cells("yield", Estimate(sensor_yield.percent, sensor_yield.ci)),
+        "min_yield": sensor_yield.minimum,
+        "n_subjects_tried": sensor_yield.n_people,
+        "n_windows_tried": sensor_yield.n_windows,
+        "yield_effective_n": sensor_yield.n_effective,
     }
 
 

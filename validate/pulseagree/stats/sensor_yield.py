@@ -29,14 +29,25 @@ class Yield:
     def surely_short(self) -> bool:
         return self.ci[1] < self.minimum
 
-    def people_to_show_shortfall(self, power: float) -> int:
-        """How many people would probably put the upper bound of a short yield below the minimum."""
-        seen, needed = self.percent / 100, self.minimum / 100
-        spread = normal_quantile(CONFIDENCE) * math.sqrt(needed * (1 - needed))
-        spread += float(special.ndtri(power)) * math.sqrt(seen * (1 - seen))
-        # The last term is the continuity correction, since the bound is an exact one.
-        trials = (spread / (needed - seen)) ** 2 + 1 / (needed - seen)
-        return math.ceil(self.n_people * trials / self.n_effective)
+    def chance_to_pass(self, n_people: int) -> float:
+        """That a study of that size sees the minimum or more, if this yield is the true one."""
+        trials = self._trials(n_people)
+        # The binomial tail, made smooth in the size of the study.
+        needed = self.minimum / 100 * trials + 0.5
+        chance = special.betainc(needed, trials - needed + 1, self.percent / 100)
+        return float(chance) if self.minimum else 1.0
+
+    def chance_to_fail(self, n_people: int) -> float:
+        """That its upper bound falls below the minimum, by the normal approximation."""
+        if not self.short:
+            return 0.0
+        seen, needed, trials = self.percent / 100, self.minimum / 100, self._trials(n_people)
+        critical = needed - normal_quantile(CONFIDENCE) * math.sqrt(needed * (1 - needed) / trials)
+        error = math.sqrt(seen * (1 - seen) / trials)
+        return float(special.ndtr((critical - 0.5 / trials - seen) / error))
+
+    def _trials(self, n_people: int) -> float:
+        return self.n_effective * n_people / self.n_people
 
 
 def yield_of(windows: Pairs, minimum: float) -> Yield:

@@ -53,9 +53,7 @@ class DifferenceModel:
     @property
     def sd(self) -> float:
         """For one person, the SD of that person's own differences."""
-        if self.n_people > 1:
-            return math.sqrt(sum(self.terms))
-        return math.sqrt(sum(term.variance for term in self.within)) if self.within else math.nan
+        return math.sqrt(sum(self.terms)) if self.n_people > 1 else self.within_sd
 
     @property
     def within_sd(self) -> float:

@@ -1,0 +1,124 @@
+"""`pulseagree plan`: how many people a study needs."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.table import Table
+
+from pulseagree.cli.options import Json
+from pulseagree.cli.output import console, print_json
+from pulseagree.model import DataError, ReadError
+
+if TYPE_CHECKING:
+    from pulseagree.stats import Plan
+
+_LABELS = ("sensor", "condition", "index")
+PilotPlans = list[tuple[dict[str, str], "Plan"]]
+
+
+def plan(
+    pilot: Annotated[
+        Path | None,
+        typer.Argument(help="A pilot's output folder, in place of --bias, --sd and --margin."),
+    ] = None,
+    bias: Annotated[
+        float | None,
+        typer.Option(metavar="B", help="The expected bias; for ratios, a factor. Default: none."),
+    ] = None,
+    sd: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="The SD of the differences; for ratios, of natural logs."),
+    ] = None,
+    margin: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="The largest difference you accept; for ratios, a factor."),
+    ] = None,
+    power: Annotated[
+        float, typer.Option(metavar="P", help="The chance of can_replace to plan for.")
+    ] = 0.8,
+    scale: Annotated[
+        str, typer.Option(metavar="NAME", help="absolute, ratio or percent.")
+    ] = "absolute",
+    windows: Annotated[int, typer.Option(metavar="N", help="Pairs per person.")] = 1,
+    within_sd: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="The SD within a person, for more than one window."),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="verdict, or lu for the formula of Lu (2016).")
+    ] = "verdict",
+    as_json: Json = False,
+) -> None:
+    """How many people a study needs to show that a sensor can replace its reference.
+
+    Example: pulseagree plan --bias 0.2 --sd 0.6 --margin 2
+    """
+    from pulseagree.stats import plan_study
+
+    if pilot is not None:
+        settings = (bias, sd, margin, within_sd, scale, windows, method)
+        if settings != (None, None, None, None, "absolute", 1, "verdict"):
+            raise DataError("A pilot brings its own figures and margins. Add only --power to it.")
+        _print_pilot(_plans_from(pilot, power), as_json=as_json)
+        return
+    if sd is None or margin is None:
+        raise DataError("Give --sd and --margin, or the output folder of a pilot study.")
+    if bias is None:
+        bias = 1.0 if scale == "ratio" else 0.0
+    found = plan_study(
+        bias,
+        sd,
+        margin,
+        scale=scale,
+        power=power,
+        windows=windows,
+        within_sd=within_sd,
+        method=method,
+    )
+    if as_json:
+        print_json(asdict(found))
+    else:
+        console().print(found.reason, soft_wrap=True)
+
+
+def _plans_from(pilot: Path, power: float) -> PilotPlans:
+    from pulseagree.readers import read_table
+    from pulseagree.stats import PILOT_COLUMNS, Outcome, Plan, plan_from_pilot
+
+    path = pilot if pilot.is_file() else pilot / "agreement.csv"
+    if not path.is_file():
+        raise ReadError(
+            f"{pilot} holds no agreement.csv. Give the folder that `pulseagree run` wrote."
+        )
+    table = read_table(path)
+    numbers = {name: table.numbers(name) for name in PILOT_COLUMNS}
+    text = {name: table.text(name) for name in (*_LABELS, "scale", "verdict", "reason")}
+    plans = []
+    for row, scale in enumerate(text["scale"]):
+        # An apostrophe in front keeps a spreadsheet from running a label as a formula.
+        labels = {name: text[name][row].removeprefix("'") for name in _LABELS}
+        if text["verdict"][row] == Outcome.NOT_APPLICABLE or not numbers["n_pairs"][row]:
+            plans.append((labels, Plan(None, math.nan, text["reason"][row])))
+        else:
+            figures = {name: float(column[row]) for name, column in numbers.items()}
+            plans.append((labels, plan_from_pilot(figures, scale, power)))
+    return plans
+
+
+def _print_pilot(plans: PilotPlans, *, as_json: bool) -> None:
+    if as_json:
+        print_json({"plans": [labels | asdict(found) for labels, found in plans]})
+        return
+    shown = [name for name in _LABELS if any(labels[name] for labels, _ in plans)]
+    table = Table(*shown, "people", "cautious", "", box=None, pad_edge=False)
+    for labels, found in plans:
+        sizes = (str(size or "-") for size in (found.people, found.people_cautious))
+        table.add_row(*(labels[name] for name in shown), *sizes, found.reason)
+    console().print(table)
+    console().print(
+        "\n'people' takes the pilot's estimates as the truth; "
+        "'cautious' allows for its SD being too low by chance."
+    )

@@ -1,0 +1,171 @@
+"""How many people a study needs to show that a test can replace its reference."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from scipy import special
+
+from pulseagree.model import DataError
+from pulseagree.stats.checks import CHECK_ALPHA
+from pulseagree.stats.estimate import MIN_PEOPLE, check_share, choice
+from pulseagree.stats.outlook import Outlook
+from pulseagree.stats.power import MAX_PEOPLE, POWER, Scenario, fewest_people
+from pulseagree.stats.scales import Scale
+from pulseagree.stats.sensor_yield import Yield
+
+# The cautious size takes this one-sided upper confidence bound of a pilot's SD.
+CAUTION = 0.8
+# The numeric columns of agreement.csv that a plan reads.
+# fmt: off
+PILOT_COLUMNS = (
+    "n_subjects", "n_pairs", "bias", "sd", "within_sd", "margin", "strangers_limit",
+    "normality_p", "percent_outside_margin", "yield", "yield_ci_low", "yield_ci_high",
+    "min_yield", "n_subjects_tried", "n_windows_tried", "yield_effective_n",
+)
+# fmt: on
+
+
+class PlanMethod(StrEnum):
+    VERDICT = "verdict"
+    LU = "lu"
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """`people` is None if no study would do, and `reason` then says why.
+
+    `power` is the chance of can_replace with that many people. `people_cautious`, from a pilot
+    only, allows for the pilot's SD being too low by chance.
+    """
+
+    people: int | None
+    power: float
+    reason: str
+    people_cautious: int | None = None
+
+    def __repr__(self) -> str:
+        return self.reason
+
+
+def plan_study(
+    bias: float,
+    sd: float,
+    margin: float,
+    *,
+    scale: str = "absolute",
+    power: float = POWER,
+    windows: int = 1,
+    within_sd: float | None = None,
+    method: str = "verdict",
+) -> Plan:
+    """The fewest people who give can_replace with the stated power, if differences are normal.
+
+    Args:
+        bias, sd, margin: the true mean and SD of a single difference, and the margin. On the
+            ratio scale the bias and the margin are factors, and the SD is that of natural logs.
+        windows: the pairs per person. More than one needs `within_sd`.
+        within_sd: the SD of one person's differences, which is a part of `sd`.
+        method: "verdict" for the rule of `decide`, or "lu" for the formula of Lu and others
+            (2016), whose approximate intervals ask for fewer people than `decide` needs.
+    """
+    chosen = choice(Scale, scale, "scale")
+    _check_differences(chosen, bias, sd)
+    _check_windows(windows, within_sd, sd)
+    allowed = chosen.working_margin(margin)
+    outlook = Outlook(Scenario(chosen.working(bias), sd, allowed, windows, within_sd or 0.0))
+    if choice(PlanMethod, method, "method") is PlanMethod.VERDICT:
+        return _plan(outlook, outlook.chance_to_pass, power)
+    if windows > 1:
+        raise DataError("Lu's formula is for one pair per person; use the method 'verdict'.")
+    return _plan(outlook, outlook.scenario.lu_power, power, "passing by Lu's formula")
+
+
+def plan_from_pilot(row: Mapping[str, float], scale: str, power: float = POWER) -> Plan:
+    """The size of a study like the pilot, from the `PILOT_COLUMNS` of one of its result rows.
+
+    The pilot's windows per person, yield and guards count too.
+    """
+    check_share(power, "A power")
+    if row["n_subjects"] < MIN_PEOPLE:
+        return Plan(None, math.nan, f"The pilot has pairs from fewer than {MIN_PEOPLE} people.")
+    if math.isnan(row["margin"]):
+        return Plan(None, math.nan, "The pilot has no margin.")
+    outlook = _outlook(row, choice(Scale, scale, "scale"))
+    df = row["n_subjects"] - 1
+    factor = math.sqrt(df / special.chdtri(df, CAUTION))
+    seen = outlook.scenario
+    wider = replace(seen, sd=factor * seen.sd, within_sd=factor * seen.within_sd)
+    cautious = replace(outlook, scenario=wider)
+    return replace(
+        _plan(outlook, outlook.chance_to_pass, power),
+        people_cautious=_plan(cautious, cautious.chance_to_pass, power).people,
+    )
+
+
+def _plan(
+    outlook: Outlook, chance: Callable[[int], float], power: float, goal: str = "can_replace"
+) -> Plan:
+    check_share(power, "A power")
+    if outlook.obstacle:
+        return Plan(None, math.nan, f"No number of people will do: {outlook.obstacle}.")
+    people = fewest_people(chance, power)
+    if people is None:
+        reason = f"Over {MAX_PEOPLE} people would be needed: there is almost no room to pass."
+        return Plan(None, math.nan, reason)
+    reached = chance(people)
+    return Plan(
+        people, reached, f"With {people} people the chance of {goal} is {100 * reached:.0f} %."
+    )
+
+
+def _outlook(row: Mapping[str, float], scale: Scale) -> Outlook:
+    allowed = scale.working_margin(row["margin"])
+    windows = row["n_pairs"] / row["n_subjects"]
+    within_sd = row["within_sd"] if windows > 1 else 0.0
+    sensor_yield = None if math.isnan(row["yield"]) else _yield(row)
+    return Outlook(
+        Scenario(scale.working(row["bias"]), row["sd"], allowed, max(windows, 1), within_sd),
+        strangers_pass=row["strangers_limit"] <= row["margin"],
+        not_normal=row["normality_p"] < CHECK_ALPHA,
+        percent_outside=row["percent_outside_margin"],
+        sensor_yield=sensor_yield,
+        share_with_pairs=row["n_subjects"] / sensor_yield.n_people if sensor_yield else 1,
+    )
+
+
+def _yield(row: Mapping[str, float]) -> Yield:
+    return Yield(
+        percent=row["yield"],
+        ci=(row["yield_ci_low"], row["yield_ci_high"]),
+        minimum=row["min_yield"],
+        n_people=int(row["n_subjects_tried"]),
+        n_windows=int(row["n_windows_tried"]),
+        n_effective=row["yield_effective_n"],
+    )
+
+
+def _check_differences(scale: Scale, bias: float, sd: float) -> None:
+    if not math.isfinite(bias) or (scale is Scale.RATIO and bias <= 0):
+        raise DataError(
+            f"A bias of {bias:g} is not possible on the {scale} scale. Give the expected "
+            f"{scale.meaning}; no bias is {scale.reported(0):g}."
+        )
+    if not 0 < sd < math.inf:
+        raise DataError(f"An SD of {sd:g} is not possible. Give a number above 0.")
+
+
+def _check_windows(windows: int, within_sd: float | None, sd: float) -> None:
+    if windows < 1:
+        raise DataError(f"{windows} windows per person give no pairs. Give 1 or more.")
+    if windows > 1 and within_sd is None:
+        raise DataError(
+            "What further windows add depends on the SD within a person. "
+            "Give it too, or plan for one window."
+        )
+    if within_sd is not None and not 0 <= within_sd <= sd:
+        raise DataError(
+            f"An SD of {within_sd:g} within people cannot be a part of a total SD of {sd:g}. "
+            "Give one between 0 and the total."
+        )
