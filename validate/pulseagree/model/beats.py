@@ -104,6 +104,12 @@ class Beats:
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))
 
+    def as_unbroken(self) -> "Beats":
+        """Every measured interval, accepted and laid end to end, as some studies take them."""
+        measured = ~np.isin(self.reasons, [Rejection.GAP, Rejection.FLAT])
+        amplitudes = None if self.amplitudes is None else self.amplitudes[measured]
+        return replace(Beats.from_intervals(self.intervals_ms[measured]), amplitudes=amplitudes)
+
     def between(self, start_s: float, end_s: float) -> Self:
         """The intervals that lie wholly between the two times."""
         first = int(np.searchsorted(self.times_s, start_s))

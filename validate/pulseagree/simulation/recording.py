@@ -12,7 +12,7 @@ from pulseagree.simulation.scenario import Scenario
 
 @dataclass(frozen=True)
 class Simulation:
-    """Three signals on one clock, and the beats whose R peak and pulse both lie in them.
+    """Three signals on one clock, and the beats whose R peak or pulse lies in them.
 
     A pulse's true time is the middle of its rise. `normal` is false for ectopic beats.
     """
@@ -39,7 +39,7 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
     ppg += waveforms.motion_samples(scenario, motion_rng)
     pressure = waveforms.pressure_samples(beats, scenario)
 
-    inside = (beats.r_times_s >= 0) & (beats.pulse_times_s < scenario.duration_s)
+    inside = (beats.pulse_times_s >= 0) & (beats.r_times_s < scenario.duration_s)
     return Simulation(
         ecg=Signal(ecg, scenario.rate_hz, name="ECG", unit="mV"),
         ppg=Signal(ppg, scenario.rate_hz, name="PPG"),

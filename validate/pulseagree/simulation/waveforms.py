@@ -36,9 +36,11 @@ def ecg_samples(beats: Heartbeats, scenario: Scenario) -> FloatArray:
     p_wave = (P_WAVE[0] * shortening, *P_WAVE[1:])
     t_wave = (T_WAVE_DELAY_S * shortening, T_WAVE_WIDTH_S * shortening, scenario.t_wave_height)
     normal = _train(
-        _bumps(p_wave, *QRS_WAVES, t_wave), beats.r_times_s, 1.0 * beats.normal, scenario
+        _bumps(p_wave, *QRS_WAVES, t_wave), beats.r_times_s, beats.normal.astype(float), scenario
     )
-    return normal + _train(_bumps(*ECTOPIC_WAVES), beats.r_times_s, 1.0 * ~beats.normal, scenario)
+    return normal + _train(
+        _bumps(*ECTOPIC_WAVES), beats.r_times_s, (~beats.normal).astype(float), scenario
+    )
 
 
 def ppg_samples(beats: Heartbeats, scenario: Scenario) -> FloatArray:

@@ -1,0 +1,76 @@
+"""The points of a pulse that can stand for its arrival, each placed between samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulseagree.detection.filtering import around, between_samples, offsets_between
+from pulseagree.model import FloatArray, IntArray, Signal
+
+FOOT_WITHIN_S = 0.20
+PEAK_WITHIN_S = 0.28
+# At fast rates the search must stop short of the neighbouring pulses.
+WITHIN_INTERVAL_SHARE = 0.45
+
+
+@dataclass(frozen=True)
+class Rises:
+    """For each pulse, the positions of its foot, its steepest point and its peak."""
+
+    samples: FloatArray
+    feet: IntArray
+    steepest: IntArray
+    peaks: IntArray
+
+    @property
+    def heights(self) -> FloatArray:
+        return self.samples[self.peaks] - self.samples[self.feet]
+
+
+def measure_rises(ppg: Signal, steepest: IntArray) -> Rises:
+    """Takes the lowest and highest points nearby, since a first turn comes and goes with noise."""
+    room = WITHIN_INTERVAL_SHARE * np.diff(steepest, prepend=-np.inf, append=np.inf)
+    back = offsets_between(-FOOT_WITHIN_S, 0, ppg.rate_hz)
+    ahead = offsets_between(0, PEAK_WITHIN_S, ppg.rate_hz)
+    before = np.where(-back <= room[:-1, None], around(ppg.samples, steepest, back), np.inf)
+    after = np.where(ahead <= room[1:, None], around(ppg.samples, steepest, ahead), -np.inf)
+    feet = np.maximum(steepest + back[before.argmin(axis=1)], 0)
+    peaks = np.minimum(steepest + ahead[after.argmax(axis=1)], ppg.samples.size - 1)
+    return Rises(ppg.samples, feet, steepest, peaks)
+
+
+def mid_amplitude(rises: Rises) -> FloatArray:
+    """Where the rise first passes halfway from foot to peak."""
+    halfway = rises.samples[rises.feet] + rises.heights / 2
+    longest = int((rises.peaks - rises.feet).max(initial=0))
+    climbs = around(rises.samples, rises.feet, np.arange(longest + 2))
+    above = rises.feet + np.maximum((climbs >= halfway[:, None]).argmax(axis=1), 1)
+    low, high = around(rises.samples, above, np.arange(-1, 1)).T
+    short = np.divide(high - halfway, high - low, out=np.zeros_like(low), where=high > low)
+    return np.asarray(above - short)
+
+
+def steepest_slope(rises: Rises) -> FloatArray:
+    return between_samples(np.gradient(rises.samples), rises.steepest)
+
+
+def tangent(rises: Rises) -> FloatArray:
+    """Where the tangent at the steepest point meets the level of the foot."""
+    climbed = rises.samples[rises.steepest] - rises.samples[rises.feet]
+    slopes = np.gradient(rises.samples)[rises.steepest]
+    back = np.divide(climbed, slopes, out=np.zeros_like(slopes), where=slopes > 0)
+    return np.asarray(np.maximum(rises.steepest - back, rises.feet))
+
+
+def foot(rises: Rises) -> FloatArray:
+    return between_samples(rises.samples, rises.feet)
+
+
+def peak(rises: Rises) -> FloatArray:
+    return between_samples(rises.samples, rises.peaks)
+
+
+FIDUCIALS: dict[str, Callable[[Rises], FloatArray]] = {
+    point.__name__: point for point in (mid_amplitude, steepest_slope, tangent, foot, peak)
+}

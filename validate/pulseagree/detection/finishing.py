@@ -1,0 +1,60 @@
+"""The steps that are the same for an ECG and a PPG."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pulseagree.detection.faults import Faults
+from pulseagree.detection.rhythm import clean_rhythm
+from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
+from pulseagree.model import Beats, DataError, FloatArray, IntArray, Signal, suggestion
+from pulseagree.model.arrays import float_vector
+
+Detector = Callable[[Signal], ArrayLike]
+
+SHORTEST_SIGNAL_S = 2.0
+# Two samples a beat at 120 bpm.
+LOWEST_RATE_HZ = 4.0
+
+
+def other_detector(method: str | Detector, names: Sequence[str]) -> Detector | None:
+    """The function that a method stands for, or None for the default one, which is built in."""
+    if callable(method):
+        return method
+    if method not in names:
+        raise DataError(f"There is no detector {method!r}. {suggestion(str(method), names)}")
+    return SLOPE_DETECTORS.get(method)
+
+
+def is_searchable(mended: Signal) -> bool:
+    return (
+        mended.duration_s >= SHORTEST_SIGNAL_S
+        and mended.rate_hz >= LOWEST_RATE_HZ
+        and bool(mended.samples.any())
+    )
+
+
+def no_beats(wave: Signal) -> Beats:
+    return replace(Beats.from_times([]), span_s=(wave.start_s, wave.end_s))
+
+
+def run_detector(detector: Detector, mended: Signal, faults: Faults, turn_over: bool) -> FloatArray:
+    upright = replace(mended, samples=-mended.samples) if turn_over else mended
+    times_s = np.unique(float_vector(detector(upright), "A detector's beat times"))
+    if not ((times_s >= mended.start_s) & (times_s <= mended.end_s)).all():
+        raise DataError(
+            f"The detector gave beats outside the signal's {mended.start_s:g} to "
+            f"{mended.end_s:g} s. Return times in seconds, not sample numbers."
+        )
+    return times_s[~faults.blank_at(times_s)]
+
+
+def positions_of(times_s: FloatArray, wave: Signal) -> IntArray:
+    positions = np.rint((times_s - wave.start_s) * wave.rate_hz).astype(np.intp)
+    return np.asarray(positions.clip(0, wave.samples.size - 1))
+
+
+def finish(beats: Beats, wave: Signal, whole_samples: bool) -> Beats:
+    return clean_rhythm(beats, resolution_ms=1000 / wave.rate_hz if whole_samples else 0.0)

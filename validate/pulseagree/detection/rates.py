@@ -1,0 +1,53 @@
+"""A signal as a slower converter would have sampled it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import signal
+from scipy.interpolate import CubicSpline
+
+from pulseagree.detection.filtering import butterworth
+from pulseagree.model import DataError, Signal
+
+# Rates taken from time stamps are never exact: 124.98 Hz is 125 Hz.
+SAME_RATE_WITHIN = 1e-3
+ANTI_ALIAS_ORDER = 4
+ANTI_ALIAS_SHARE = 0.45
+
+
+def holds_rate(wave: Signal, rate_hz: float) -> bool:
+    return rate_hz <= wave.rate_hz * (1 + SAME_RATE_WITHIN)
+
+
+def at_lower_rate(wave: Signal, rate_hz: float, filtered: bool = False) -> Signal:
+    """Every k-th sample or, where the ratio is not whole, the signal read at the new instants.
+
+    Without `filtered`, what is too fast for the new rate aliases, as in Giardino's simulation.
+    """
+    if not holds_rate(wave, rate_hz):
+        raise DataError(
+            f"A signal at {wave.rate_hz:g} Hz cannot show what {rate_hz:g} Hz would have seen. "
+            "Choose a rate no higher than the recording's."
+        )
+    step = wave.rate_hz / rate_hz
+    whole = math.isclose(step, round(step), rel_tol=SAME_RATE_WITHIN)
+    known = np.isfinite(wave.samples)
+    if (whole and round(step) == 1) or known.sum() < 2:
+        return wave
+    positions = np.arange(wave.samples.size)
+    samples = np.interp(positions, positions[known], wave.samples[known])
+    if filtered:
+        low_pass = butterworth(
+            ANTI_ALIAS_ORDER, ANTI_ALIAS_SHARE * rate_hz, "lowpass", wave.rate_hz
+        )
+        samples = signal.sosfiltfilt(
+            low_pass, samples, padlen=min(round(10 * step), samples.size - 1)
+        )
+    if whole:
+        kept = np.where(known, samples, np.nan)[:: round(step)]
+        return replace(wave, samples=kept, rate_hz=wave.rate_hz / round(step))
+    instants = np.arange(0, positions[-1], step)
+    in_gap = np.interp(instants, positions, known) < 1
+    read = np.where(in_gap, np.nan, CubicSpline(positions, samples)(instants))
+    return replace(wave, samples=read, rate_hz=rate_hz)
