@@ -1,10 +1,10 @@
 """What one file holds: its channels, and what each of them measures."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
 from enum import StrEnum
 
-from pulseagree.model.beats import Beats
+from pulseagree.model.beats import Beats, Rejection
 from pulseagree.model.errors import ChannelError, suggestion
 from pulseagree.model.signal import Signal
 
@@ -20,12 +20,29 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class Channel:
-    """A waveform, or a device's own beats. Of several with one role, the lowest rank is used."""
+    """A waveform, or a device's own beats. Of several with one role, the lowest rank is used.
+
+    `column` is the number, counted from 0, by which a user can name it.
+    """
 
     name: str
     role: Role
     data: Signal | Beats
     rank: int = 0
+    column: int | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of samples, or of intervals that the device listed."""
+        if isinstance(self.data, Signal):
+            return self.data.samples.size
+        return int((self.data.reasons != Rejection.GAP).sum())
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        if isinstance(self.data, Signal):
+            return self.data.start_s, self.data.end_s
+        return self.data.span_s
 
 
 @dataclass(frozen=True)
@@ -38,7 +55,9 @@ class Marker:
 class Recording:
     """The channels of one file, in the file's order and on one clock.
 
-    `started_at` is the date and time at second zero of that clock, if the file gives it.
+    `started_at` is the date and time at second zero of that clock, if the file gives it: in
+    UTC if the file counts Unix time, and otherwise as written. `time_of_day` is its time alone,
+    which some files give without a date.
     """
 
     source: str
@@ -47,6 +66,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     started_at: datetime | None = None
     markers: tuple[Marker, ...] = ()
+    time_of_day: time | None = None
 
     @property
     def ecg(self) -> Signal:

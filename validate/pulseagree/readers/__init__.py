@@ -1,10 +1,14 @@
-"""From a file to a Recording or a Table, with one module per format family."""
+"""From a file to a Recording or a Table.
 
-from pulseagree.readers.encoding import decode_text
+`formats` lists the readers in `devices`. Those for text share `tables` (rows and columns),
+`columns` (what each column is) and `timing` (rates, gaps and beats from time stamps).
+"""
+
 from pulseagree.readers.folder import FolderScan, scan_folder
 from pulseagree.readers.formats import read, source_files
-from pulseagree.readers.table import Table
-from pulseagree.readers.tables import column_names, read_table
+from pulseagree.readers.source import decode_text
+from pulseagree.readers.tables.files import column_names, read_table
+from pulseagree.readers.tables.table import Table
 
 __all__ = [
     "FolderScan",

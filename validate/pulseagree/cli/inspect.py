@@ -1,0 +1,109 @@
+"""`pulseagree inspect`: what was read from a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+from pulseagree.cli.options import Ecg, Json, Ppg, Rate
+from pulseagree.cli.output import console, print_json, warn
+from pulseagree.model import Channel, Recording, Role, Signal
+
+_LISTED_MARKERS = 10
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, in any format.")],
+    ecg: Ecg = None,
+    ppg: Ppg = None,
+    rate: Rate = None,
+    as_json: Json = False,
+) -> None:
+    """Show what is read from a file: format, channels, roles, rates and warnings.
+
+    Example: pulseagree inspect log.csv --rate 50 --ppg 2 --ecg 3
+    """
+    from pulseagree.readers import read
+
+    recording = read(file, rate, ecg=ecg, ppg=ppg)
+    for message in recording.warnings:
+        warn(message)
+    if as_json:
+        print_json(_document(recording))
+    else:
+        _print(recording)
+
+
+def _chosen(recording: Recording) -> dict[Role, Channel]:
+    roles = (role for role in Role if role is not Role.OTHER)
+    return {role: channel for role in roles if (channel := recording.preferred(role))}
+
+
+def _document(recording: Recording) -> dict[str, object]:
+    return {
+        "file": recording.source,
+        "format": recording.format,
+        "started_at": recording.started_at and recording.started_at.isoformat(),
+        "channels": [_describe(channel) for channel in recording.channels],
+        "chosen": {role: channel.name for role, channel in _chosen(recording).items()},
+        "markers": [{"label": each.label, "time_s": each.time_s} for each in recording.markers],
+        "warnings": recording.warnings,
+    }
+
+
+def _describe(channel: Channel) -> dict[str, object]:
+    signal = channel.data if isinstance(channel.data, Signal) else None
+    start_s, end_s = channel.span_s
+    return {
+        "name": channel.name,
+        "role": channel.role,
+        "rate_hz": signal.rate_hz if signal else None,
+        "samples": channel.size,
+        "column": channel.column,
+        "unit": signal.unit if signal else "ms",
+        "start_s": start_s,
+        "duration_s": end_s - start_s,
+    }
+
+
+def _print(recording: Recording) -> None:
+    out = console()
+    start = recording.started_at or recording.time_of_day
+    out.print(f"{recording.source}: {recording.format}" + (f", started {start}" if start else ""))
+    out.print(_channel_table(recording))
+    for line in [*_choice_lines(recording), *_marker_lines(recording)]:
+        out.print(line, soft_wrap=True)
+
+
+def _channel_table(recording: Recording) -> Table:
+    table = Table(box=None, pad_edge=False)
+    for title in ("Column", "Channel", "Role", "Rate (Hz)", "Samples", "Seconds"):
+        is_text = title in ("Channel", "Role")
+        table.add_column(title, justify="left" if is_text else "right", overflow="fold")
+    for channel in recording.channels:
+        start_s, end_s = channel.span_s
+        rate = f"{channel.data.rate_hz:.6g}" if isinstance(channel.data, Signal) else "–"
+        numbers = (rate, str(channel.size), f"{end_s - start_s:.1f}")
+        table.add_row(str(channel.column), channel.name, channel.role, *numbers)
+    return table
+
+
+def _choice_lines(recording: Recording) -> list[str]:
+    chosen = _chosen(recording)
+    lines = []
+    for role, channel in chosen.items():
+        can_be_named = role in (Role.ECG, Role.PPG)
+        has_rival = sum(each.role is role for each in recording.channels) > 1
+        how = f" (choose another with --{role} CHANNEL)" if can_be_named and has_rival else ""
+        lines.append(f"{role.upper() if can_be_named else role.title()}: {channel.name}{how}")
+    if not chosen.keys() & {Role.ECG, Role.PPG, Role.INTERVALS}:
+        lines.append("No ECG or PPG was recognised. Name one with --ecg CHANNEL or --ppg CHANNEL.")
+    return lines
+
+
+def _marker_lines(recording: Recording) -> list[str]:
+    listed = recording.markers[:_LISTED_MARKERS]
+    lines = [f"Marker at {marker.time_s:.3f} s: {marker.label}" for marker in listed]
+    more = len(recording.markers) - len(listed)
+    return [*lines, f"There are {more} more markers; --json lists them all."] if more else lines

@@ -1,0 +1,1 @@
+"""From a table to a Recording: which columns are time, waveforms or intervals."""

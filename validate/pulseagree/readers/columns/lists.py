@@ -1,0 +1,192 @@
+"""Tables with one row per beat: intervals, beat-to-beat rates or beat times."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from pulseagree.model import Beats, BoolArray, Channel, FloatArray, ReadError, Role
+from pulseagree.readers import names
+from pulseagree.readers.columns.clock import UNIT_NAMES, Clock, check_forward
+from pulseagree.readers.columns.numeric import Series
+from pulseagree.readers.tables.table import Table
+from pulseagree.readers.timing import beat_series
+
+# 240 to 24 beats per minute. A stated unit is believed over a wider range.
+_USUAL_INTERVAL_S = (0.25, 2.5)
+_POSSIBLE_INTERVAL_S = (0.05, 5.0)
+_LARGEST_CLOCK_SLIP_S = 60.0
+_FLAGS = ("blocker", "blocker bit", "artifact", "artefact", "invalid")
+
+
+def interval_channel(
+    table: Table, series: Series, clock: Clock | None, *, unnamed: bool = False
+) -> Channel | None:
+    """The beats in a column of intervals, or None if its rows are not one per beat."""
+    unit_s = _unit_s(table, series)
+    if unit_s is None:
+        return None
+    intervals_s, flagged = series.values * unit_s, _flagged(table)
+    listed = intervals_s > 0
+    usual_s = float(np.median(intervals_s[listed]))
+    clock = clock and clock.with_step_near(usual_s * listed.mean(), factor=20)
+    if clock is None:
+        if _is_held(intervals_s[listed]):
+            return None
+        beats = beat_series.beats_from_list(intervals_s, flagged)
+    else:
+        if _is_trend(intervals_s[listed], clock.seconds()[listed]):
+            return None
+        check_forward(table, clock, _LARGEST_CLOCK_SLIP_S)
+        # Among the rows of a waveform, a blank only means that no beat ended there.
+        rows = listed if listed.mean() < 0.5 else np.ones(listed.size, bool)
+        beats = beat_series.beats_from_stamped_list(
+            intervals_s[rows], clock.seconds()[rows], flagged[rows]
+        )
+    if unnamed and clock is None:
+        beats = beats.noting(
+            f"The values were taken as intervals between beats in {UNIT_NAMES[unit_s]}. "
+            "If they are a waveform, give its rate with --rate HZ."
+        )
+    return _channel(series, beats)
+
+
+def beat_rate_channel(table: Table, series: Series, clock: Clock) -> Channel | None:
+    """The beats in a column of rates per minute, if each stamp lies one such beat from the next."""
+    rates = series.values
+    low_s, high_s = _USUAL_INTERVAL_S
+    if not (rates > 0).mean() > 0.9 or not low_s < 60 / np.nanmedian(rates) < high_s:
+        return None
+    intervals_s = 60 / np.where(rates > 0, rates, np.nan)
+    timed = clock.with_step_near(float(np.nanmedian(intervals_s)), factor=2)
+    if timed is None or not _steps_with(intervals_s, timed.seconds()):
+        return None
+    check_forward(table, timed, _LARGEST_CLOCK_SLIP_S)
+    return _channel(series, beat_series.beats_from_stamped_list(intervals_s, timed.seconds()))
+
+
+def beat_time_channel(table: Table, clock: Clock) -> Channel | None:
+    """The beats in a lone column of times, which must be in seconds unless a unit is stated."""
+    seconds = clock.ticks[np.isfinite(clock.ticks)] * (clock.tick_s or 1.0)
+    steps_s, (low_s, high_s) = np.diff(seconds), _USUAL_INTERVAL_S
+    is_whole = bool((seconds == np.rint(seconds)).all())
+    if is_whole or (steps_s <= 0).any() or not low_s < np.median(steps_s) < high_s:
+        return None
+    note = f"Column {clock.column.name!r} of {table.source} was taken as the times of beats."
+    beats = beat_series.beats_from_times(seconds).noting(note)
+    return Channel(clock.column.name, Role.INTERVALS, beats, column=clock.column.position)
+
+
+def may_hold_intervals(series: Series) -> bool:
+    """Whether a column's title leaves it open that it holds intervals."""
+    title = series.column.title
+    return names.is_plain(title) or names.seconds_per(title) is not None
+
+
+def looks_like_intervals(values: FloatArray) -> bool:
+    """Tells intervals from a raw pulse wave, whose counts may have the same size."""
+    values = values[np.isfinite(values)][:20_000]
+    if values.size < 2 or not (values > 0).mean() > 0.9:
+        return False
+    median = float(np.median(values))
+    is_near_median = (values > median / 3) & (values < 3 * median)
+    return bool(is_near_median.mean() > 0.9) and not _is_held(values) and not _pulsates(values)
+
+
+def stamps_fit(series: Series, clock: Clock) -> bool:
+    """Whether the stamps advance by about the values, taken as intervals in some unit."""
+    median = float(np.nanmedian(series.values))
+    unit_s = unit_by_size_s(median)
+    timed = unit_s and clock.with_step_near(median * unit_s, factor=2)
+    return bool(timed and unit_s and 0.8 < timed.step * (timed.tick_s or 0) / (median * unit_s) < 2)
+
+
+def _channel(series: Series, beats: Beats) -> Channel:
+    return Channel(series.column.name, Role.INTERVALS, beats, column=series.column.position)
+
+
+def _unit_s(table: Table, series: Series) -> float | None:
+    positive = series.values[series.values > 0]
+    if not positive.size:
+        return None
+    median, column = float(np.median(positive)), series.column
+    stated_s = names.seconds_per(column.unit)
+    if stated_s is None:
+        return unit_by_size_s(median)
+    low_s, high_s = _POSSIBLE_INTERVAL_S
+    if not low_s < median * stated_s < high_s:
+        raise ReadError(
+            f"{table.source}: column {column.name!r} is said to be in {column.unit}, but a usual "
+            f"value of {median:g} {column.unit} is no interval between heartbeats. Correct the "
+            "unit in the header, or remove thousands separators from the numbers."
+        )
+    return stated_s
+
+
+def unit_by_size_s(median: float) -> float | None:
+    low_s, high_s = _USUAL_INTERVAL_S
+    return next((unit_s for unit_s in (1.0, 1e-3) if low_s < median * unit_s < high_s), None)
+
+
+def _flagged(table: Table) -> BoolArray:
+    """The rows that the device marks as unreliable."""
+    flagged = np.zeros(len(table), bool)
+    for column in table.fields:
+        if names.words(column.title) in _FLAGS:
+            flagged |= np.isin(np.strings.lower(column.text()), ["1", "1.0", "true"])
+    return flagged
+
+
+def _is_held(values: FloatArray) -> bool:
+    """Whether each value is repeated over many rows, as in a trend beside a waveform."""
+    changes = np.count_nonzero(np.diff(values))
+    return bool(0 < changes < 0.2 * values.size and values.size > 500)
+
+
+def _is_trend(intervals_s: FloatArray, stamps_s: FloatArray) -> bool:
+    """Whether the rows follow a clock and not the beats, as a resampled tachogram does."""
+    steps_s = np.diff(stamps_s)
+    if steps_s.size < 5:
+        return False
+    is_even = np.ptp(steps_s) < 0.002 * steps_s.mean()
+    strays = np.ptp(stamps_s - np.cumsum(intervals_s)) > 1.1 * steps_s.mean()
+    return bool(np.ptp(stamps_s) < 0.7 * intervals_s[1:].sum() or (is_even and strays))
+
+
+def _steps_with(intervals_s: FloatArray, stamps_s: FloatArray) -> bool:
+    """Whether the steps vary as the intervals do. A trend at 1 Hz and 60 bpm only has their size."""
+    listed = np.isfinite(intervals_s)
+    intervals_s, stamps_s = intervals_s[listed], stamps_s[listed]
+    if intervals_s.size < 3:
+        return False
+    steps_s = np.diff(stamps_s)
+    is_even = np.ptp(np.percentile(steps_s, [10, 90])) < 0.002
+    error_s = min(beat_series.mismatch_s(intervals_s, stamps_s))
+    return not is_even and error_s < max(0.3 * float(intervals_s.std()), 0.002) and error_s < 0.02
+
+
+def _pulsates(values: FloatArray) -> bool:
+    """Whether values repeat a cycle of more samples than any breath has beats."""
+    if values.size < 150:
+        return False
+    slopes = np.diff(values)
+    if np.ptp(slopes) > 0 and np.corrcoef(slopes[:-1], slopes[1:])[0, 1] > 0.97:
+        return True
+    swing = np.ptp(np.percentile(values, [2, 98])) / np.median(values)
+    for longest in (60, 250, 1000, 2500):
+        if values.size < 2.5 * longest:
+            break
+        cycle = _cycle(values - uniform_filter1d(values, longest), longest)
+        if cycle >= 40 or (cycle >= 16 and swing > 0.45):
+            return True
+    return False
+
+
+def _cycle(values: FloatArray, longest: int) -> int:
+    """The shortest lag at which the values clearly repeat themselves, or 0."""
+    from scipy.signal import find_peaks
+
+    power = np.abs(np.fft.rfft(values - values.mean(), 2 * values.size)) ** 2
+    covariance = np.fft.irfft(power)[: longest + 1]
+    if covariance[0] <= 0:
+        return 0
+    lags, _ = find_peaks(covariance / covariance[0], height=0.35, prominence=0.3)
+    return int(lags[0]) if lags.size else 0

@@ -1,0 +1,155 @@
+"""When the rows of a table of waveforms were sampled."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pulseagree.model import BoolArray, FloatArray, ReadError
+from pulseagree.readers import names
+from pulseagree.readers.columns.clock import UNIT_NAMES, Clock, check_forward, unreadable_time
+from pulseagree.readers.columns.numeric import Series
+from pulseagree.readers.tables.table import Table
+from pulseagree.readers.timing.drops import PROBE_SAMPLES
+from pulseagree.readers.timing.grid import Grid, grid_from_slots, grid_from_stamps, with_rates
+
+GIVE_RATE = "Give it with --rate HZ, or in a rate_hz column of the recordings table."
+
+# Waveforms have rates of 8 to 2800 Hz. That is less than a factor of 1000, so only one unit fits.
+_USUAL_STEP_S, _USUAL_STEP_FACTOR = 1 / 150, 19
+_LARGEST_CLOCK_SLIP_S = 2.0
+# With fewer distinct stamps, bunched ones cannot give a rate.
+_FEWEST_BURSTS = 5
+# One or two blank lines are more likely a slip of the hand than lost samples.
+_FEWEST_BLANK_SAMPLES = 3
+_RATE_WORDS = r"sampl\w*[ _-]?(?:rate|freq\w*)|abtast\w+|\bfs\b|\bsrate\b|\bsfreq\b|^\W*rate_hz"
+_STATED_RATE = re.compile(
+    rf"(?:{_RATE_WORDS})\W*(?:in\W*)?(?P<unit>k?hz)?\W*(?P<number>\d+(?:(?:\.|,(?=\d+ ?k?hz))\d+)?)"
+    r"(?![\d.]*[e,]\d)(?![\d.]* ?m?s\b) ?(?P<later_unit>k?hz)?(?![\d.])",
+    re.IGNORECASE,
+)
+
+
+def stated_rate_hz(table: Table, series: Sequence[Series]) -> float | None:
+    """The rate in a line such as `Sampling rate: 250 Hz`, or in a column that repeats it."""
+    rates_hz = {
+        float(match["number"].replace(",", "."))
+        * (1000 if "khz" in f"{match['unit']}{match['later_unit']}".lower() else 1)
+        for line in table.preamble
+        for match in _STATED_RATE.finditer(line)
+    }
+    for each in series:
+        if is_rate_name(each.column.title) and np.nanmin(each.values) == np.nanmax(each.values):
+            rates_hz.add(float(np.nanmax(each.values)))
+    return rates_hz.pop() if len(rates_hz) == 1 and min(rates_hz) > 0 else None
+
+
+def is_rate_name(name: str) -> bool:
+    return bool(re.search(_RATE_WORDS, names.words(name).replace("rate hz", "rate_hz")))
+
+
+def sampling_clock(clocks: Sequence[Clock], rate_hz: float | None) -> Clock | None:
+    """The steadiest clock whose unit is known, or follows from the rate."""
+    usable = (_with_unit(clock, rate_hz) for clock in clocks)
+    return min((clock for clock in usable if clock), key=_unsteadiness, default=None)
+
+
+def row_grid(
+    table: Table,
+    clock: Clock | None,
+    series: Sequence[Series],
+    given_hz: float | None,
+    stated_hz: float | None,
+) -> Grid | None:
+    """The grid of the table's rows, or None if nothing gives their rate."""
+    if clock is not None:
+        check_forward(table, clock, _LARGEST_CLOCK_SLIP_S)
+        waveforms = [each.values for each in series if not each.is_counter]
+        grid = grid_from_stamps(table.source, clock.seconds(), waveforms)
+        return with_rates(replace(grid, start_s=0.0), given_hz, stated_hz)
+    rate_hz = given_hz or stated_hz
+    if rate_hz is None:
+        return None
+    grid = _counted_grid(table, series, rate_hz)
+    if stated_hz and abs(rate_hz / stated_hz - 1) > 1e-6:
+        note = f"The file states a rate of {stated_hz:g} Hz. Your {rate_hz:g} Hz was used."
+        return replace(grid, notes=(*grid.notes, note))
+    return grid
+
+
+def own_rows(values: FloatArray) -> BoolArray | None:
+    """The rows of a channel that was merged into the table at a rate of its own."""
+    filled = np.isfinite(values)
+    stretches = np.count_nonzero(filled[:-1] & ~filled[1:])
+    return filled if stretches > max(0.1 * filled.sum(), 50) else None
+
+
+def no_rate(table: Table, clocks: Sequence[Clock]) -> ReadError:
+    in_name = re.search(r"(\d+(?:\.\d+)?) ?hz", table.source, re.IGNORECASE)
+    hint = f" The file's name suggests --rate {in_name[1]}." if in_name else ""
+    if titled := [clock for clock in clocks if clock.column.title]:
+        return ReadError(
+            f"{table.source} states no sampling rate, and its column {titled[0].column.name!r} "
+            f"does not settle one: it rises by {titled[0].step:.3g} a row"
+            f"{'' if titled[0].tick_s else ', in a unit that is not stated'}. {GIVE_RATE}{hint}"
+        )
+    if column := unreadable_time(table):
+        return ReadError(
+            f"{table.source} states no sampling rate, and its column {column.name!r} holds no "
+            f"rising times that we can read (it starts with {column.sample[0][:40]!r}). "
+            f"{GIVE_RATE}{hint}"
+        )
+    return ReadError(
+        f"{table.source} has no time column and states no sampling rate. {GIVE_RATE}{hint}"
+    )
+
+
+def _with_unit(clock: Clock, rate_hz: float | None) -> Clock | None:
+    if clock.counts_rows or not _can_give_rate(clock):
+        return None
+    if clock.tick_s is not None:
+        return clock
+    if rate_hz and (matching := clock.with_step_near(1 / rate_hz, factor=1.05)):
+        return matching
+    usual = clock.with_step_near(_USUAL_STEP_S, _USUAL_STEP_FACTOR)
+    if usual is None or usual.tick_s == 1:
+        return usual
+    if not clock.column.title:
+        return None  # Whole numbers without a title may be the ticks of any counter.
+    note = (
+        f"Column {clock.column.name!r} states no unit. It was read as "
+        f"{UNIT_NAMES[usual.tick_s or 1]}, the only unit that gives a usual sampling rate."
+    )
+    return replace(usual, notes=(*usual.notes, note))
+
+
+def _can_give_rate(clock: Clock) -> bool:
+    steps = np.diff(clock.ticks[np.isfinite(clock.ticks)][:PROBE_SAMPLES])
+    rising = np.count_nonzero(steps > 0)
+    return clock.step > 0 and rising >= min(_FEWEST_BURSTS, steps.size)
+
+
+def _unsteadiness(clock: Clock) -> float:
+    steps = np.diff(clock.seconds()[:PROBE_SAMPLES])
+    return round(float(np.ptp(np.percentile(steps, [5, 95]))), 5)
+
+
+def _counted_grid(table: Table, series: Sequence[Series], rate_hz: float) -> Grid:
+    """Without stamps, lost samples show as skipped sample numbers or as blank rows."""
+    for each in series:
+        if each.is_counter and each.column.title and (np.diff(each.values) >= 1).all():
+            slots = (each.values - each.values[0]).astype(np.intp)
+            return grid_from_slots(table.source, slots, rate_hz)
+    blank = np.maximum(np.diff(table.lines, prepend=table.lines[0]) - 1, 0)
+    if not blank.any() or np.median(blank) > 0:
+        return Grid(rate_hz)
+    lost = np.where(blank >= _FEWEST_BLANK_SAMPLES, blank, 0)
+    grid = grid_from_slots(table.source, np.arange(len(table)) + np.cumsum(lost), rate_hz)
+    if not (skipped := np.flatnonzero(blank > lost)).size:
+        return grid
+    note = (
+        f"Blank lines among the samples were skipped (the first is line "
+        f"{table.line(skipped[0]) - 1}). If they stand for lost samples, write NaN in them."
+    )
+    return replace(grid, notes=(*grid.notes, note))

@@ -1,0 +1,89 @@
+"""EmotiBit's raw packets, and the per-sensor tables that its DataParser makes of them."""
+
+import re
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from pulseagree.model import Channel, Marker, ReadError, Recording, Role
+from pulseagree.readers.columns.recording import recording_from_table
+from pulseagree.readers.source import Source
+from pulseagree.readers.tables.delimited import find_layout, read_delimited
+from pulseagree.readers.timing.grid import grid_from_stamps
+
+# Infrared, red and green light.
+_PPG_TAGS = ("PI", "PR", "PG")
+_BEAT_TAG = "BI"
+PULSE_TAGS = (*_PPG_TAGS, _BEAT_TAG)
+# Milliseconds since power-on, packet number, number of values, tag, version, reliability, values.
+_PACKET = re.compile(r"^(\d+),\d+,(\d+),([A-Z][A-Z\d%]),\d+,\d+,(.*)$", re.MULTILINE)
+_LOCAL_TIME = "%Y-%m-%d_%H-%M-%S-%f"
+
+
+@dataclass
+class _Stream:
+    values: "array[float]" = field(default_factory=lambda: array("d"))
+    stamps_ms: "array[float]" = field(default_factory=lambda: array("d"))
+
+
+def is_raw(source: Source) -> bool:
+    lines = [line for line in source.first_lines[:20] if line.strip()]
+    return 2 * sum(bool(_PACKET.match(line)) for line in lines) > len(lines)
+
+
+def is_parsed(source: Source) -> bool:
+    return any("emotibittimestamp" in line.casefold() for line in source.first_lines[:1])
+
+
+def read_raw(source: Source, rate_hz: float | None) -> Recording:
+    streams: dict[str, _Stream] = defaultdict(_Stream)
+    markers, started_at = [], None
+    for block in source.blocks():
+        for stamp_ms, count, tag, payload in map(re.Match.groups, _PACKET.finditer(block)):
+            cells = payload.rstrip(", ").split(",")
+            if tag in _PPG_TAGS and len(cells) == int(count):
+                streams[tag].values.extend(map(float, cells))
+                streams[tag].stamps_ms.extend([float(stamp_ms)] * len(cells))
+            elif tag == "UN":
+                markers.append(Marker(",".join(cells[1:]) or cells[0], float(stamp_ms) / 1000))
+            elif tag == "TL" and started_at is None:
+                started_at = _power_on(cells[0], float(stamp_ms))
+    if not streams:
+        raise ReadError(f"{source.name} holds no PPG packets (PI, PR, PG). Choose another file.")
+    channels, notes = [], []
+    for tag, stream in streams.items():
+        # A packet's stamp is that of its last sample.
+        grid = grid_from_stamps(source.name, np.asarray(stream.stamps_ms) / 1000, [])
+        channels.append(Channel(tag, Role.PPG, grid.signal(np.asarray(stream.values), tag)))
+        notes += grid.notes
+    return Recording(
+        source.name, "EmotiBit", tuple(channels), tuple(notes), started_at, tuple(markers)
+    )
+
+
+def read_parsed(source: Source, rate_hz: float | None) -> Recording:
+    """The last column holds the values under their tag, and all others describe the packet."""
+    table = read_delimited(source, find_layout(source))
+    values = table.fields[-1]
+    clocks = tuple(
+        replace(column, stated_unit="ms" if "emotibit" in column.title.casefold() else "s")
+        for column in table.fields
+        if "timestamp" in column.title.casefold()
+    )
+    titled = replace(values, title=f"{values.title} (IBI)") if values.title == _BEAT_TAG else values
+    recording = recording_from_table(replace(table, fields=(*clocks, titled)), rate_hz)
+    channels = tuple(
+        replace(each, name=values.name, role=Role.PPG if values.name in _PPG_TAGS else each.role)
+        for each in recording.channels
+    )
+    return replace(recording, channels=channels)
+
+
+def _power_on(local_time: str, stamp_ms: float) -> datetime | None:
+    try:
+        return datetime.strptime(local_time, _LOCAL_TIME) - timedelta(milliseconds=stamp_ms)
+    except ValueError:
+        return None

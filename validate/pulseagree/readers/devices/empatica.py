@@ -1,0 +1,145 @@
+"""Empatica E4: one of its files, its folder, or the zip that it is downloaded as."""
+
+import re
+from dataclasses import replace
+from datetime import UTC
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from pulseagree.model import Beats, Channel, FloatArray, Marker, ReadError, Recording, Role, Signal
+from pulseagree.readers.source import Source, zip_members
+from pulseagree.readers.tables.delimited import find_layout, read_delimited
+from pulseagree.readers.timing.beat_series import beats_from_stamped_list
+from pulseagree.readers.timing.dates import from_unix, parse_moment
+
+PULSE_FILES = ("bvp.csv", "ibi.csv")
+OTHER_FILES = ("acc.csv", "eda.csv", "hr.csv", "temp.csv", "tags.csv", "info.txt")
+_BVP_RATE_HZ = 64
+_START = r'"?(?P<start>[1-3]\d{9}(?:[.,]\d+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?)"?'
+_IBI_START = re.compile(rf'{_START}\s*[,;\t]\s*"?\s*IBI"?[,;\s]*', re.IGNORECASE)
+_WAVEFORM_START = re.compile(rf"{_START}[,;\s]*")
+_RATE = re.compile(r'"?(?P<rate>(?:1|4|32|64))(?:[.,]0*)?"?[,;\s]*')
+
+
+def recognises(source: Source) -> bool:
+    return _start_s(source) is not None
+
+
+def is_archive(source: Source) -> bool:
+    return source.suffix == ".zip"
+
+
+def pulse_files(folder: Path) -> list[Path]:
+    """The files that make a folder an E4 session; none if it is not one."""
+    named = (path for path in sorted(folder.iterdir()) if path.name.lower() in PULSE_FILES)
+    return [path for path in named if path.is_file() and recognises(Source(path))]
+
+
+def files(path: Path) -> list[Path]:
+    folder = path if path.is_dir() else path.parent
+    return [*(pulse_files(path) if path.is_dir() else [path]), *_tag_files(folder)]
+
+
+def read(source: Source, rate_hz: float | None) -> Recording:
+    return _session(
+        source.name, [source], [Source(path) for path in _tag_files(source.path.parent)]
+    )
+
+
+def read_folder(folder: Path) -> Recording:
+    sources = [Source.at(path) for path in pulse_files(folder)]
+    if not sources:
+        raise ReadError(
+            f"{folder} is a folder, and not that of an Empatica E4 session. Give the path of one "
+            "file, or analyse the whole folder with `pulseagree run`."
+        )
+    return _session(folder.absolute().name, sources, [Source(path) for path in _tag_files(folder)])
+
+
+def session_members(archive: Source) -> list[Source]:
+    """The members that make an archive an E4 session; none if it is not one."""
+    named = (each for each in zip_members(archive) if _file_name(each) in PULSE_FILES)
+    return sorted(filter(recognises, named), key=_file_name)
+
+
+def read_archive(source: Source, rate_hz: float | None) -> Recording:
+    members = session_members(source)
+    if not members or len(set(map(_file_name, members))) < len(members):
+        raise ReadError(
+            f"{source.name} does not hold one Empatica E4 session (BVP.csv or IBI.csv), the only "
+            "kind of archive that we read. Unpack it, and give one of its files."
+        )
+    tags = [each for each in zip_members(source) if _file_name(each) == "tags.csv"]
+    return _session(source.name, members, tags)
+
+
+def _file_name(member: Source) -> str:
+    return PurePosixPath(member.member or "").name.lower()
+
+
+def _session(name: str, sources: list[Source], tag_files: list[Source]) -> Recording:
+    starts_s = [_start_s(source) or 0.0 for source in sources]
+    zero_s = min(starts_s)
+    found = [
+        _channel(each, start_s - zero_s) for each, start_s in zip(sources, starts_s, strict=True)
+    ]
+    tags_s = [_unix_s(line) for file in tag_files for line in file.first_lines if line.strip()]
+    return Recording(
+        name,
+        "Empatica E4",
+        tuple(channel for channel in found if channel),
+        started_at=from_unix(zero_s),
+        markers=tuple(Marker("tag", tag_s - zero_s) for tag_s in tags_s if tag_s is not None),
+    )
+
+
+def _channel(source: Source, start_s: float) -> Channel | None:
+    if _IBI_START.fullmatch(source.first_lines[0]):
+        ends_s, intervals_s = _columns(source, 1, "time", "IBI")
+        timed = np.isfinite(ends_s)
+        if not (intervals_s[timed] > 0).any():
+            return None
+        beats = beats_from_stamped_list(intervals_s[timed], start_s + ends_s[timed])
+        return Channel("IBI", Role.INTERVALS, _since(beats, start_s))
+    (samples,) = _columns(source, 2, "value")
+    rate_hz = _rate_hz(source) or _BVP_RATE_HZ
+    # The pulse wave is the only signal that the E4 samples this fast, whatever its file is called.
+    name, role = ("BVP", Role.PPG) if rate_hz == _BVP_RATE_HZ else (source.stem, Role.OTHER)
+    return Channel(name, role, Signal(samples, rate_hz, start_s, name))
+
+
+def _since(beats: Beats, start_s: float) -> Beats:
+    """The watch looks for beats from the session's start, and may find the first much later."""
+    return replace(beats, span_s=(min(start_s, beats.span_s[0]), beats.span_s[1]))
+
+
+def _columns(source: Source, skip_lines: int, *titles: str) -> list[FloatArray]:
+    table = read_delimited(source, find_layout(source, skip_lines=skip_lines, titles=titles))
+    return [table.numbers(title) for title in titles]
+
+
+def _start_s(source: Source) -> float | None:
+    """The session's start, if the first lines are those of an E4 file."""
+    first = source.first_lines[0] if source.first_lines else ""
+    match = _IBI_START.fullmatch(first) or (_rate_hz(source) and _WAVEFORM_START.fullmatch(first))
+    return _unix_s(match["start"]) if match else None
+
+
+def _rate_hz(source: Source) -> int | None:
+    match = _RATE.fullmatch(source.first_lines[1]) if len(source.first_lines) > 1 else None
+    return int(match["rate"]) if match else None
+
+
+def _unix_s(line: str) -> float | None:
+    match = _WAVEFORM_START.fullmatch(line.strip())
+    if match is None:
+        return None
+    if "-" not in match["start"]:
+        return float(match["start"].replace(",", "."))
+    moment = parse_moment(match["start"])
+    return moment.replace(tzinfo=UTC).timestamp() if moment else None
+
+
+def _tag_files(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if path.name.lower() == "tags.csv" and path.is_file()]

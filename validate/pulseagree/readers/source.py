@@ -1,0 +1,222 @@
+"""The one place where files are opened, and where whatever goes wrong becomes a ReadError."""
+
+import gzip
+import io
+import logging
+import logging.handlers
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Self, cast
+
+from pulseagree.model import PulseAgreeError, ReadError
+from pulseagree.readers import limits
+from pulseagree.readers.encoding import WESTERN, encoding_of
+
+_START_BYTES = 2**17
+_BLOCK_CHARACTERS = 2**23
+_GZIP_MAGIC = b"\x1f\x8b"
+_LINE_END = re.compile(r"\r\n|\r|\n")
+# Undecodable bytes come through as these, so that they can be given a second reading.
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or a member of a zip archive. Archives are read in place and never extracted."""
+
+    path: Path
+    member: str | None = None
+
+    @classmethod
+    def at(cls, path: str | Path) -> Self:
+        """The file at a path, once it is known to be there and of a size that we read."""
+        file = Path(path)
+        if not file.exists():
+            raise ReadError(f"{file} does not exist. Check the name and the folder.")
+        if not file.is_file():
+            raise ReadError(f"{file} is not a file. Give the path of one file.")
+        if file.stat().st_size == 0:
+            raise ReadError(f"{file.name} is empty. Export or copy it again.")
+        limits.check_bytes(file.name, file.stat().st_size, limits.MAX_FILE_BYTES)
+        return cls(file)
+
+    @property
+    def name(self) -> str:
+        return f"{self.member} in {self.path.name}" if self.member else self.path.name
+
+    @property
+    def stem(self) -> str:
+        return self._unpacked.stem
+
+    @property
+    def suffix(self) -> str:
+        return self._unpacked.suffix.lower()
+
+    @property
+    def _unpacked(self) -> Path:
+        path = Path(self.member or self.path)
+        return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The bytes, unpacked if they are gzipped."""
+        with ExitStack() as stack:
+            stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            if self.member:
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                stream = stack.enter_context(archive.open(self.member))
+            is_gzipped = stream.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
+            stream.seek(0)
+            if is_gzipped:
+                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
+            yield stream
+
+    @property
+    def is_gzipped(self) -> bool:
+        with self.path.open("rb") as stream:
+            return stream.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
+
+    def unpacked(self) -> bytes:
+        """All the bytes, for a library that cannot read a stream."""
+        parts, size = [], 0
+        with self.open() as stream:
+            while part := stream.read(_BLOCK_CHARACTERS):
+                parts.append(part)
+                size += len(part)
+                limits.check_unpacked(self.name, size)
+        return b"".join(parts)
+
+    @cached_property
+    def start(self) -> bytes:
+        with self.open() as stream:
+            return stream.read(_START_BYTES)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether `start` is all that there is."""
+        return len(self.start) < _START_BYTES
+
+    @cached_property
+    def encoding(self) -> str | None:
+        return encoding_of(self.start)
+
+    @cached_property
+    def first_lines(self) -> list[str]:
+        """The lines at the start of a text; none if the file is not text."""
+        if self.encoding is None:
+            return []
+        lines = _LINE_END.split(self.start.decode(self.encoding, "ignore").rstrip("\x1a"))
+        return lines if self.is_short or len(lines) == 1 else lines[:-1]
+
+    def blocks(self, skip_lines: int = 0) -> Iterator[str]:
+        """The text in blocks of whole lines, each ended by a line feed."""
+        self.require_text()
+        with (
+            self.open() as stream,
+            io.TextIOWrapper(stream, self.encoding, "surrogateescape") as text,
+        ):
+            for _ in range(skip_lines):
+                text.readline(limits.MAX_LINE_CHARACTERS)
+            characters = 0
+            while block := text.read(_BLOCK_CHARACTERS):
+                block += text.readline(limits.MAX_LINE_CHARACTERS + 1)
+                limits.check_line(self.name, len(block) - block.rfind("\n", 0, -1) - 2)
+                characters += len(block)
+                limits.check_unpacked(self.name, characters)
+                yield self._tidy(block)
+
+    def require_text(self) -> None:
+        if self.encoding is None:
+            raise ReadError(
+                f"{self.name} is neither text nor a binary format that we read, or it is damaged. "
+                "Export it again, as CSV or EDF."
+            )
+
+    def _tidy(self, block: str) -> str:
+        if "\0" in block:
+            raise ReadError(
+                f"{self.name} starts as text and goes on as binary data, so it is damaged. "
+                "Export or copy it again."
+            )
+        if not block.isascii():
+            block = _STRAY_BYTES.sub(_as_western, block)
+        return block if block.endswith("\n") else block.rstrip("\x1a") + "\n"
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode("ascii", "surrogateescape").decode(WESTERN, "replace")
+
+
+def zip_members(source: Source) -> list[Source]:
+    """The files in an archive, once it is known not to unpack to more than we read."""
+    with zipfile.ZipFile(source.path) as archive:
+        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+    limits.check_unpacked(source.name, sum(entry.file_size for entry in entries))
+    return [Source(source.path, entry.filename) for entry in entries]
+
+
+def decode_text(path: str | Path) -> str:
+    """The content of a small text file, whatever its encoding and line ends."""
+    with reading(path):
+        if Path(path).is_file() and Path(path).stat().st_size == 0:
+            return ""
+        source, text = Source.at(path), ""
+        for block in source.blocks():
+            text += block
+            limits.check_bytes(source.name, len(text), limits.MAX_SMALL_TEXT_BYTES)
+        return text
+
+
+@contextmanager
+def reading(path: str | Path, kind: str = "") -> Iterator[None]:
+    """Turns any failure into a ReadError: libraries fail in many ways on damaged files."""
+    name = Path(path).name
+    try:
+        yield
+    except (PulseAgreeError, KeyboardInterrupt, SystemExit) as error:
+        if isinstance(error, PulseAgreeError) and isinstance(error, ValueError):
+            raise ReadError(f"{name} holds values that cannot be used. {error}") from error
+        raise
+    except PermissionError as error:
+        raise ReadError(
+            f"{name} cannot be opened: permission denied. "
+            "Close any program that has it open, or check your access to it."
+        ) from error
+    except MemoryError as error:
+        raise ReadError(
+            f"{name} needs more memory than there is, or it is damaged. "
+            "Split the recording into shorter files."
+        ) from error
+    # A panic in a library that is written in Rust is no Exception.
+    except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        raise damaged(name, kind, cause) from error
+
+
+def damaged(name: str, kind: str, cause: str) -> ReadError:
+    as_kind = f" as {kind}" if kind else ""
+    return ReadError(
+        f"{name} cannot be read{as_kind}: {cause}. "
+        "It may be cut short or damaged. Export or copy it again."
+    )
+
+
+@contextmanager
+def logged_errors(library: str) -> Iterator[list[logging.LogRecord]]:
+    """Collects the errors that a library logs and carries on from, and keeps them off the screen."""
+    collector = logging.handlers.BufferingHandler(capacity=2**62)
+    collector.setLevel(logging.ERROR)
+    logger = logging.getLogger(library)
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [collector], False
+    try:
+        yield collector.buffer
+    finally:
+        logger.handlers, logger.propagate = before

@@ -1,0 +1,120 @@
+"""What the text in a cell stands for."""
+
+import re
+import statistics
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pulseagree.model import BoolArray, FloatArray
+
+MISSING = ("", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "none", "<na>", "-", "–", ".")
+
+_PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = re.compile(r"[+\-−]?(?:\d+(?:[.,'’\s]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+_MOMENT = re.compile(
+    r"(?:(?:[A-Za-z]{3,9}\.?,? ){0,2}\d[\w ,./-]*?[ T/_])?\d{1,3}:\d\d?(?:[:.,]\d+)*"
+    r"(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|GMT|[+-]\d\d:?(?:\d\d)?))?"
+    r"|\d{1,4}([./-])\w{1,3}\1\d{2,4}"
+)
+_THOUSAND_OR_FRACTION = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+class Kind(Enum):
+    MISSING = auto()
+    NUMBER = auto()
+    MOMENT = auto()
+    TEXT = auto()
+
+    @property
+    def is_value(self) -> bool:
+        return self in (Kind.NUMBER, Kind.MOMENT)
+
+
+def kind_of(cell: str) -> Kind:
+    if _NUMBER.fullmatch(cell):
+        return Kind.NUMBER
+    if cell.lower() in MISSING:
+        return Kind.MISSING
+    return Kind.MOMENT if len(cell) < 60 and _MOMENT.fullmatch(cell.strip("[]'")) else Kind.TEXT
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a column writes its numbers."""
+
+    decimal: str = "."
+    groups_with_other_mark: bool = False
+
+
+def notation_of(cells: Sequence[str]) -> Notation:
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    for cell in numbers:
+        marks = re.findall("[.,]", cell)
+        if len(marks) > 1:
+            return Notation(_OTHER_MARK[marks[0]], groups_with_other_mark=True)
+    commas = sum("," in cell for cell in numbers)
+    return Notation("," if commas > sum("." in cell for cell in numbers) else ".")
+
+
+def sure_decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cell uses in a way that no thousands separator is used."""
+    return {
+        marks[0]
+        for cell in cells
+        if len(marks := re.findall("[.,]", cell)) == 1
+        and _NUMBER.fullmatch(cell)
+        and not _THOUSAND_OR_FRACTION.fullmatch(cell)
+    }
+
+
+def doubtful_thousand(cells: Sequence[str], sure_marks: set[str], separator: str) -> str | None:
+    """A cell such as 1,114, if the table gives cause to think that it means 1114."""
+    notation = notation_of(cells)
+    mark = notation.decimal
+    marked = [cell for cell in cells if mark in cell and _THOUSAND_OR_FRACTION.fullmatch(cell)]
+    if not marked or notation.groups_with_other_mark or mark in sure_marks:
+        return None
+    whole = [int(cell) for cell in cells if re.fullmatch(r"[1-9]\d{0,2}", cell)]
+    fraction = statistics.median(abs(float(cell.replace(",", "."))) for cell in marked)
+    nearer_as_thousands = bool(whole) and statistics.median(whole) > fraction * 1000**0.5
+    return marked[0] if nearer_as_thousands or sure_marks or mark == separator else None
+
+
+def to_numbers(cells: pa.ChunkedArray, notation: Notation) -> tuple[FloatArray, BoolArray]:
+    """The numbers in text cells, and which cells hold something else. Both kinds of gap are NaN."""
+    converted = [_convert(chunk, notation) for chunk in cells.chunks]
+    values = np.concatenate([np.empty(0), *(values for values, _ in converted)])
+    return values, np.concatenate([np.empty(0, bool), *(junk for _, junk in converted)])
+
+
+def _convert(cells: pa.Array, notation: Notation) -> tuple[FloatArray, BoolArray]:
+    text = pc.fill_null(cells, "")
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        normal = [unicodedata.normalize("NFKC", cell) for cell in text.to_pylist()]
+        text = pa.array([cell.replace("−", "-") for cell in normal], pa.string())
+    missing = pc.is_in(pc.ascii_lower(text), pa.array(MISSING)).to_numpy(zero_copy_only=False)
+    text = _without_grouping(text, notation)
+    if notation.decimal == ",":
+        text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
+    plain = pc.if_else(pc.match_substring_regex(text, f"^{_PLAIN}$"), text, None)
+    values = np.array(pc.cast(plain, pa.float64()).to_numpy(zero_copy_only=False))
+    values[np.isinf(values)] = np.nan
+    return values, np.isnan(values) & ~missing
+
+
+def _without_grouping(text: pa.Array, notation: Notation) -> pa.Array:
+    other = _OTHER_MARK[notation.decimal] if notation.groups_with_other_mark else ""
+    group = f"[ '’{other}]"
+    grouped = pc.match_substring_regex(
+        text, rf"^[+-]?\d{{1,3}}(?:{group}\d{{3}})+(?:[{notation.decimal}]\d*)?$"
+    )
+    if not pc.any(grouped).as_py():
+        return text
+    return pc.if_else(grouped, pc.replace_substring_regex(text, group, ""), text)

@@ -1,0 +1,141 @@
+"""A device's own intervals as beats, with the beats that it skipped kept as gaps.
+
+The intervals are exact and the stamps may not be, so each unbroken run of beats is built from its
+intervals, and only placed by its stamps.
+"""
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from pulseagree.model import Beats, BoolArray, FloatArray, Rejection
+
+# No heart beats again sooner, so less lost time than this is no skipped beat.
+_SHORTEST_BEAT_S = 0.2
+_EXACT_STAMP_S = 0.1
+_WINDOW_BEATS = 24
+# Rough stamps must stay late for so many beats before one skipped beat is believed.
+_CONFIRMING_BEATS = 6
+_NOTABLE_DRIFT_S = 2.0
+_LONGEST_BEAT_S = 3.0
+
+
+def beats_from_list(intervals_s: FloatArray, flagged: BoolArray | None = None) -> Beats:
+    """Beats from time zero. A missing or impossible value is a gap of unknown length."""
+    listed = intervals_s > 0
+    rows = np.flatnonzero(listed)
+    skipped = np.diff(rows, prepend=rows[0] - 1) - 1
+    beats = _assemble(
+        0.0, intervals_s[listed], skipped * np.median(intervals_s[listed]), _of(flagged, listed)
+    )
+    if not skipped.any():
+        return beats
+    return beats.noting(
+        f"{skipped.sum()} of the intervals are blank, zero or negative. They are kept as gaps of "
+        "one usual interval each, so later beat times are approximate."
+    )
+
+
+def beats_from_stamped_list(
+    intervals_s: FloatArray, stamps_s: FloatArray, flagged: BoolArray | None = None
+) -> Beats:
+    """Beats on the clock of the stamps, each of which may mark its interval's start or its end."""
+    listed = intervals_s > 0
+    is_after_blank = np.diff(np.flatnonzero(listed), prepend=listed.argmax() - 1) > 1
+    intervals_s, stamps_s = intervals_s[listed], stamps_s[listed]
+    ends_s = stamps_s + intervals_s if _stamps_mark_starts(intervals_s, stamps_s) else stamps_s
+    late_s = ends_s - np.cumsum(intervals_s)
+    is_exact = late_s.size < 2 or np.percentile(np.diff(late_s), 2) > -_EXACT_STAMP_S
+    usual_s = float(np.median(intervals_s))
+    offsets_s = _exact_offsets_s(late_s) if is_exact else _rough_offsets_s(late_s, usual_s)
+    gaps_s = np.diff(offsets_s, prepend=offsets_s[0])
+    if not is_exact:
+        gaps_s[is_after_blank & (gaps_s == 0)] = _SHORTEST_BEAT_S
+    beats = _assemble(float(offsets_s[0]), intervals_s, gaps_s, _of(flagged, listed))
+    return beats.noting(*_notes(gaps_s, late_s - offsets_s, is_exact=bool(is_exact)))
+
+
+def beats_from_times(times_s: FloatArray) -> Beats:
+    """Beats at a device's own times. A pause that is too long for a heart is a gap."""
+    beats = Beats.from_times(np.unique(times_s))
+    return beats.rejecting(beats.intervals_ms > 1000 * _LONGEST_BEAT_S, Rejection.GAP)
+
+
+def mismatch_s(intervals_s: FloatArray, stamps_s: FloatArray) -> tuple[float, float]:
+    """How far steps between stamps usually are from the interval that they end, and start."""
+    steps_s = np.diff(stamps_s)
+    return (
+        float(np.median(np.abs(steps_s - intervals_s[1:]))),
+        float(np.median(np.abs(steps_s - intervals_s[:-1]))),
+    )
+
+
+def _stamps_mark_starts(intervals_s: FloatArray, stamps_s: FloatArray) -> bool:
+    if stamps_s.size < 3:
+        return False
+    as_ends_s, as_starts_s = mismatch_s(intervals_s, stamps_s)
+    return as_starts_s < as_ends_s / 2
+
+
+def _of(flagged: BoolArray | None, listed: BoolArray) -> BoolArray:
+    return np.zeros(listed.sum(), bool) if flagged is None else flagged[listed]
+
+
+def _exact_offsets_s(late_s: FloatArray) -> FloatArray:
+    """For each interval, the time that passed unlisted before it."""
+    offsets_s = np.full(late_s.size, -np.inf)
+    offsets_s[0] = level_s = late_s[0]
+    for row in np.flatnonzero(np.diff(late_s) > _SHORTEST_BEAT_S) + 1:
+        # A single late stamp is made up for by the next.
+        if late_s[row : row + 2].min() - late_s[row - 1] > _SHORTEST_BEAT_S:
+            offsets_s[row] = level_s = max(late_s[row : row + 2].min(), level_s + _SHORTEST_BEAT_S)
+    return np.maximum.accumulate(offsets_s)
+
+
+def _rough_offsets_s(late_s: FloatArray, usual_s: float) -> FloatArray:
+    """As for exact stamps, from the least delay: a stamp waits for its packet, and is not early."""
+    window = _WINDOW_BEATS
+    ahead_s = minimum_filter1d(late_s, window, origin=-(window // 2), mode="nearest")
+    behind_s = minimum_filter1d(late_s, window, origin=(window - 1) // 2, mode="nearest")
+    least_s, delay_s = 0.6 * usual_s, float(np.percentile(late_s - ahead_s, 95))
+    offsets_s = np.full(late_s.size, -np.inf)
+    offsets_s[0] = level_s = ahead_s[0]
+    run_start = 0
+    for row in np.flatnonzero(ahead_s[1:] - behind_s[:-1] > least_s) + 1:
+        before_s = np.sort(late_s[max(run_start, row - window) : row])
+        recent_s = level_s if before_s.size < window // 2 else before_s[1]
+        jump_s = ahead_s[row] - recent_s
+        later = row + _CONFIRMING_BEATS
+        lasts = later < late_s.size and ahead_s[later] - ahead_s[row] < least_s
+        if jump_s > (least_s if lasts else max(least_s, delay_s)):
+            offsets_s[row] = level_s = max(ahead_s[row], level_s + _SHORTEST_BEAT_S)
+            run_start = int(row)
+    return np.maximum.accumulate(offsets_s)
+
+
+def _assemble(
+    start_s: float, intervals_s: FloatArray, gaps_s: FloatArray, flagged: BoolArray
+) -> Beats:
+    """Beats in which each interval follows its gap, if it has one."""
+    after_gap = np.flatnonzero(gaps_s > 0)
+    steps_s = np.insert(intervals_s, after_gap, gaps_s[after_gap])
+    beats = Beats.from_times(start_s + np.concatenate([[0.0], np.cumsum(steps_s)]))
+    is_gap = np.insert(np.zeros(intervals_s.size, bool), after_gap, True)
+    beats = beats.rejecting(is_gap, Rejection.GAP)
+    return beats.rejecting(np.insert(flagged, after_gap, False), Rejection.DEVICE_FLAG)
+
+
+def _notes(gaps_s: FloatArray, errors_s: FloatArray, *, is_exact: bool) -> list[str]:
+    notes = []
+    if places := int(np.count_nonzero(gaps_s)):
+        rough = " The time stamps are rough, so a gap may lie a few beats from its true place."
+        notes.append(
+            f"Beats were skipped in {places} place{'s' * (places > 1)}, {gaps_s.sum():.1f} s in "
+            f"all. They are kept as gaps.{'' if is_exact else rough}"
+        )
+    parts = np.array_split(errors_s, max(errors_s.size // _WINDOW_BEATS, 1))
+    if (drift_s := max(abs(float(part.min())) for part in parts)) > _NOTABLE_DRIFT_S:
+        notes.append(
+            f"The sum of the intervals strays from the time stamps by up to {drift_s:.1f} s. "
+            "The intervals were kept as listed."
+        )
+    return notes
