@@ -1,6 +1,7 @@
 """Everything about one index: limits, checks, correlations, yield and verdict."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -145,14 +146,13 @@ def assess(
             raise
         problem = str(error)
     verdict = _verdict(agreement, margin, sensor_yield, not_applicable, problem)
+    warned = (flags.DEFAULT_MARGIN,) if margin_is_default and margin is not None else ()
+    if agreement is None:
+        return Assessment(chosen, margin, verdict, sensor_yield=sensor_yield, flags=warned)
+    association = association_of(agreement.pairs)
+    warned_of_data = _flags(agreement, association, margin, reference_error_sd)
     return Assessment(
-        chosen,
-        margin,
-        verdict,
-        agreement,
-        sensor_yield,
-        association_of(agreement.pairs) if agreement else Association(),
-        _flags(agreement, margin, margin_is_default, reference_error_sd),
+        chosen, margin, verdict, agreement, sensor_yield, association, (*warned, *warned_of_data)
     )
 
 
@@ -200,15 +200,13 @@ def _verdict(
 
 
 def _flags(
-    agreement: Agreement | None,
+    agreement: Agreement,
+    association: Association,
     margin: float | None,
-    margin_is_default: bool,
     reference_error_sd: float | None,
-) -> tuple[str, ...]:
-    found = [flags.DEFAULT_MARGIN] if margin_is_default and margin is not None else []
-    if agreement:
-        found += [*agreement.notes, *flags.undefined_statistics(agreement.pairs)]
-        found += flags.failed_checks(agreement)
-    if agreement and margin is not None:
-        found += flags.poor_reference(agreement, margin, reference_error_sd)
-    return tuple(found)
+) -> Iterator[str]:
+    yield from agreement.notes
+    yield from flags.undefined_statistics(agreement, association)
+    yield from flags.failed_checks(agreement)
+    if margin is not None:
+        yield from flags.poor_reference(agreement, margin, reference_error_sd)

@@ -66,7 +66,8 @@ def choice(options: type[Choice], word: str, what: str) -> Choice:
     try:
         return options(word)
     except ValueError:
-        raise DataError(f"There is no {what} {word!r}. {suggestion(str(word), options)}") from None
+        hint = suggestion(str(word), map(str, options))
+        raise DataError(f"There is no {what} {word!r}. {hint}") from None
 
 
 def check_share(share: float, what: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pulseagree.model import FloatArray
 from pulseagree.stats.agreement import Agreement, TrueValue
+from pulseagree.stats.association import Association
 from pulseagree.stats.checks import CHECK_ALPHA, p_text
 from pulseagree.stats.estimate import MIN_PEOPLE, figure
 from pulseagree.stats.intervals import LIMIT_SDS
@@ -42,17 +43,23 @@ def failed_checks(agreement: Agreement) -> Iterator[str]:
         yield f"The limits depend heavily on single people: {', '.join(checks.influential)}."
 
 
-def undefined_statistics(pairs: Pairs) -> Iterator[str]:
-    if len(pairs.people) < MIN_PEOPLE:
-        yield (
-            f"With fewer than {MIN_PEOPLE} people no assumption can be checked, and correlations "
-            "have no intervals or are undefined."
-        )
+def undefined_statistics(agreement: Agreement, association: Association) -> Iterator[str]:
+    pairs = agreement.pairs
     for name, values in (("reference", pairs.reference), ("test", pairs.test)):
         if len(pairs) > 1 and not varies(values):
             yield f"The {name} is constant, so correlations with it are undefined or meaningless."
     if (pairs.reference == 0).any():
         yield "A reference value is zero, so the mean absolute percentage error is undefined."
+    if len(pairs.people) < MIN_PEOPLE:
+        yield (
+            f"With fewer than {MIN_PEOPLE} people no assumption can be checked, and correlations "
+            "have no intervals or are undefined."
+        )
+        return
+    if math.isnan(association.pearson_r.ci[0]) and not math.isnan(association.pearson_r.value):
+        yield "The people are too few or too alike for an interval of Pearson's r."
+    if math.isnan(agreement.checks.proportional_bias.p):
+        yield "The levels vary too little to test whether bias or spread changes with them."
 
 
 def poor_reference(agreement: Agreement, margin: float, known_sd: float | None) -> Iterator[str]:

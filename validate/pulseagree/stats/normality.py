@@ -1,6 +1,7 @@
 """Shapiro and Wilk's test, with a p value that allows for repeated measures."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import special, stats
@@ -13,8 +14,8 @@ from pulseagree.stats.variance import model_of_differences
 
 # The largest sample for which scipy vouches for its p value.
 _MAX_TABULATED = 5000
-# With the data themselves these make 500, so the smallest p value is 0.002.
-_SIMULATED_STUDIES = 499
+# With the data themselves these make 1000, so the smallest p value is 0.001.
+_SIMULATED_STUDIES = 999
 _VALUES_PER_BATCH = 1_000_000
 # Royston's (1992) corrections to the two outermost weights: polynomials in 1/sqrt(n).
 _OUTER_WEIGHTS = (
@@ -35,7 +36,9 @@ def normality_p(pairs: Pairs) -> float:
     scores = (pairs.differences - pairs.differences.mean()) / pairs.differences.std()
     if not pairs.people.repeated and len(pairs) <= _MAX_TABULATED:
         return float(stats.shapiro(scores).pvalue)
-    as_low = np.sum(_simulated_w(pairs) <= shapiro_w(scores))
+    # Sorted, so that the people's names play no part.
+    counts = tuple(sorted(pairs.people.counts.tolist()))
+    as_low = np.sum(_simulated_w(counts, _share_within(pairs)) <= shapiro_w(scores))
     return float(1 + as_low) / (1 + _SIMULATED_STUDIES)
 
 
@@ -57,17 +60,20 @@ def _weights(n: int) -> FloatArray:
     return weights
 
 
-def _simulated_w(pairs: Pairs) -> FloatArray:
+def _share_within(pairs: Pairs) -> float:
+    """Rounded, which W hardly feels, so that the indices of a study can share simulations."""
     model = model_of_differences(pairs.differences, pairs.people)
-    within_share = min((model.within_sd / model.sd) ** 2, 1) if model.within else 1
-    # Sorted, so that the people's names play no part.
-    counts = np.sort(pairs.people.counts)
+    return round(min((model.within_sd / model.sd) ** 2, 1), 2) if model.within else 1
+
+
+@lru_cache(maxsize=256)
+def _simulated_w(counts: tuple[int, ...], share_within: float) -> FloatArray:
     random = np.random.default_rng(SEED)
-    batch = max(_VALUES_PER_BATCH // len(pairs), 1)
+    batch = max(_VALUES_PER_BATCH // sum(counts), 1)
     statistics = []
     for done in range(0, _SIMULATED_STUDIES, batch):
         studies = min(batch, _SIMULATED_STUDIES - done)
-        people = random.normal(0, math.sqrt(1 - within_share), (studies, counts.size))
-        windows = random.normal(0, math.sqrt(within_share), (studies, len(pairs)))
+        people = random.normal(0, math.sqrt(1 - share_within), (studies, len(counts)))
+        windows = random.normal(0, math.sqrt(share_within), (studies, sum(counts)))
         statistics.append(shapiro_w(np.repeat(people, counts, axis=1) + windows))
     return np.concatenate(statistics)

@@ -16,7 +16,7 @@ POWER = 0.8
 MAX_PEOPLE = 10_000
 # Equally likely values that stand for the sampling distribution of each variance.
 _POINTS_BETWEEN = 200
-_POINTS_WITHIN = 20
+_POINTS_WITHIN = 10
 # As a share of the margin. Lets differences without any spread take the same path.
 _LEAST_ERROR = 1e-12
 
@@ -80,13 +80,12 @@ class Scenario:
 
 def fewest_people(chance: Callable[[int], float], power: float = POWER) -> int | None:
     """The smallest study with that power, or None if `MAX_PEOPLE` are too few."""
-    too_few, enough = MIN_PEOPLE - 1, MIN_PEOPLE
-    while chance(enough) < power:
-        if enough == MAX_PEOPLE:
-            return None
-        too_few, enough = enough, min(2 * enough, MAX_PEOPLE)
+    if chance(MAX_PEOPLE) < power:
+        return None
+    too_few, enough = MIN_PEOPLE - 1, MAX_PEOPLE
     while enough - too_few > 1:
-        middle = (too_few + enough) // 2
+        # The geometric mean, because most answers are small.
+        middle = max(math.isqrt(too_few * enough), too_few + 1)
         too_few, enough = (middle, enough) if chance(middle) < power else (too_few, middle)
     return enough
 

@@ -49,7 +49,7 @@ def deming(
     n, u, v = x.size, x - x.mean(), y - y.mean()
 
     def with_each_left_out(products: FloatArray) -> FloatArray:
-        return float(products.sum()) - np.append(0, products) * n / (n - 1)
+        return np.asarray(products.sum() - np.append(0, products) * n / (n - 1))
 
     xx, yy, xy = map(with_each_left_out, (u * u, v * v, u * v))
     if not xy.all():

@@ -44,7 +44,8 @@ class Yield:
         seen, needed, trials = self.percent / 100, self.minimum / 100, self._trials(n_people)
         critical = needed - normal_quantile(CONFIDENCE) * math.sqrt(needed * (1 - needed) / trials)
         error = math.sqrt(seen * (1 - seen) / trials)
-        return float(special.ndtr((critical - 0.5 / trials - seen) / error))
+        # Counts are whole, which at an unlucky size costs a full count.
+        return float(special.ndtr((critical - 1 / trials - seen) / error))
 
     def _trials(self, n_people: int) -> float:
         return self.n_effective * n_people / self.n_people
