@@ -57,7 +57,8 @@ _LEAD = re.compile(
 _LEAD_II = _any_word("ii mlii ll_ra lead_2")
 _PROCESSED = _any_word(r"filt\w* clean\w*")
 _PLAIN = re.compile(
-    r"(?:values?|val|data|signal|samples?|raw|amplitude|voltage|duration|ch|chan|channel|[xy])?[ \d]*"
+    r"(?:values?|val|data|signal|samples?|raw|amplitude|voltage|duration|ch|chan|channel|x|y)?"
+    r"[ \d]*"
 )
 _OTHER_SENSOR = _any_word(r"acc\w* gyr\w* mag magn\w* eda gsr temp\w* battery")
 

@@ -171,9 +171,10 @@ def _pulse_power(signal: Signal) -> tuple[float, float]:
     windows = _windows(signal)
     if signal.rate_hz < _SLOWEST_HZ[Role.PPG] or not windows.size:
         return 0.0, 0.0
-    from scipy.signal import periodogram
-
-    frequencies_hz, power = periodogram(windows, signal.rate_hz, "hann", detrend="linear")
+    size = windows.shape[1]
+    level = windows - np.linspace(windows[:, 0], windows[:, -1], size, axis=1)
+    power = np.abs(np.fft.rfft((level - level.mean(axis=1, keepdims=True)) * np.hanning(size))) ** 2
+    frequencies_hz = np.fft.rfftfreq(size, 1 / signal.rate_hz)
     low_hz, high_hz = _PULSE_BAND_HZ
     slow = power[:, frequencies_hz <= high_hz].sum(axis=1)
     pulse = power[:, (frequencies_hz >= low_hz) & (frequencies_hz <= high_hz)].sum(axis=1)

@@ -210,7 +210,7 @@ def damaged(name: str, kind: str, cause: str) -> ReadError:
 
 @contextmanager
 def logged_errors(library: str) -> Iterator[list[logging.LogRecord]]:
-    """Collects the errors that a library logs and carries on from, and keeps them off the screen."""
+    """Collects the errors that a library logs and carries on from, in place of printing them."""
     collector = logging.handlers.BufferingHandler(capacity=2**62)
     collector.setLevel(logging.ERROR)
     logger = logging.getLogger(library)

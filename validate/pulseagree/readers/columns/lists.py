@@ -152,7 +152,7 @@ def _is_trend(intervals_s: FloatArray, stamps_s: FloatArray) -> bool:
 
 
 def _steps_with(intervals_s: FloatArray, stamps_s: FloatArray) -> bool:
-    """Whether the steps vary as the intervals do. A trend at 1 Hz and 60 bpm only has their size."""
+    """Whether the steps vary with the intervals. A 1 Hz trend of 60 bpm only has their size."""
     listed = np.isfinite(intervals_s)
     intervals_s, stamps_s = intervals_s[listed], stamps_s[listed]
     if intervals_s.size < 3:

@@ -127,7 +127,7 @@ def _with_unit(clock: Clock, rate_hz: float | None) -> Clock | None:
 def _can_give_rate(clock: Clock) -> bool:
     steps = np.diff(clock.ticks[np.isfinite(clock.ticks)][:PROBE_SAMPLES])
     rising = np.count_nonzero(steps > 0)
-    return clock.step > 0 and rising >= min(_FEWEST_BURSTS, steps.size)
+    return clock.step > 0 and int(rising) >= min(_FEWEST_BURSTS, steps.size)
 
 
 def _unsteadiness(clock: Clock) -> float:

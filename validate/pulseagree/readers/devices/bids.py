@@ -1,4 +1,4 @@
-"""BIDS physiological recordings, whose columns and rate stand in JSON files beside or above them."""
+"""BIDS physiological recordings, whose columns and rate stand in JSON sidecars."""
 
 import json
 from dataclasses import replace
@@ -68,7 +68,7 @@ def _event_files(source: Source) -> list[Path]:
 
 
 def _events(source: Source, start_s: float) -> tuple[Marker, ...]:
-    """Onsets count from the scan's start, and StartTime is the first sample's time on that clock."""
+    """Onsets count from the scan's start, as does StartTime, the time of the first sample."""
     markers: list[Marker] = []
     for table in map(read_table, _event_files(source)):
         labels = table.text("trial_type") if table.has("trial_type") else ["event"] * len(table)

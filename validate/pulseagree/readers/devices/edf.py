@@ -1,8 +1,9 @@
 """EDF, EDF+ and BDF, with the gaps of a discontinuous recording."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime, time
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pulseagree.readers.timing.grid import Grid
 from pulseagree.readers.timing.pieces import grid_of_pieces
 
 if TYPE_CHECKING:
-    from edfio import Bdf, Edf
+    from edfio import Bdf, Edf, EdfSignal
 
 File: TypeAlias = "Edf | Bdf"
 
@@ -41,8 +42,9 @@ def read(source: Source, rate_hz: float | None) -> Recording:
         cause = f"its header promises {promised} data records, and it holds {file.num_data_records}"
         raise damaged(source.name, "EDF", cause)
     onsets_s = _record_onsets_s(file)
-    channels, notes = [], []
-    for position, signal in enumerate(file.signals):
+    channels, signals = [], cast("Sequence[EdfSignal]", file.signals)
+    notes: tuple[str, ...] = ()
+    for position, signal in enumerate(signals):
         size = signal.samples_per_data_record
         limits.check_samples(source.name, size * file.num_data_records)
         grid = Grid(signal.sampling_frequency)
@@ -51,13 +53,13 @@ def read(source: Source, rate_hz: float | None) -> Recording:
         name = signal.label.strip() or str(position)
         waveform = grid.signal(np.array(signal.data), name, signal.physical_dimension)
         channels.append(waveform_channel(waveform))
-        notes = notes or list(grid.notes)
+        notes = notes or grid.notes
     started_at, time_of_day = _start(file)
     return Recording(
         source.name,
         "EDF",
         tuple(channels),
-        tuple(notes),
+        notes,
         started_at,
         tuple(Marker(note.text, note.onset) for note in file.annotations),
         time_of_day,

@@ -53,7 +53,8 @@ def read_raw(source: Source, rate_hz: float | None) -> Recording:
                 started_at = _power_on(cells[0], float(stamp_ms))
     if not streams:
         raise ReadError(f"{source.name} holds no PPG packets (PI, PR, PG). Choose another file.")
-    channels, notes = [], []
+    channels = []
+    notes: list[str] = []
     for tag, stream in streams.items():
         # A packet's stamp is that of its last sample.
         grid = grid_from_stamps(source.name, np.asarray(stream.stamps_ms) / 1000, [])

@@ -34,8 +34,10 @@ def holds_many_records(source: Source) -> bool:
 
     if _is_hdf5(source):
         return False
-    with source.open() as stream:
-        return all(kind == "struct" and np.prod(shape) > 1 for _, shape, kind in whosmat(stream))
+    variables = whosmat(str(source.path))
+    return any(variables) and all(
+        kind == "struct" and max(shape) > 1 for _, shape, kind in variables
+    )
 
 
 def read(source: Source, rate_hz: float | None) -> Recording:
@@ -127,7 +129,7 @@ def _rate_hz(name: str, variables: Variables) -> float | None:
     if "isi" in scalars and variables.get("isi_units") == ["ms"]:
         return 1000 / scalars["isi"]  # AcqKnowledge's export.
     own = set(names.words(name).split())
-    closeness = {}
+    closeness: dict[float, int] = {}
     for key, rate_hz in scalars.items():
         words = set(names.words(key).split())
         is_for_another = any(names.role_of(word) is not Role.OTHER for word in words - own)
@@ -146,11 +148,9 @@ def _is_hdf5(source: Source) -> bool:
 def _load_classic(source: Source) -> Iterator[tuple[str, FloatArray | list[str]]]:
     from scipy.io import loadmat, whosmat
 
-    with source.open() as stream:
-        sizes = [float(np.prod(shape, dtype=np.float64)) for _, shape, _ in whosmat(stream)]
-        limits.check_unpacked(source.name, int(8 * sum(sizes)))
-        stream.seek(0)
-        content = loadmat(stream, simplify_cells=True)
+    sizes = [float(np.prod(shape, dtype=np.float64)) for _, shape, _ in whosmat(str(source.path))]
+    limits.check_unpacked(source.name, int(8 * sum(sizes)))
+    content = loadmat(str(source.path), simplify_cells=True)
     for name, value in content.items():
         if not name.startswith("__"):
             yield from _flatten(name, value)

@@ -16,7 +16,7 @@ from pulseagree.model import BoolArray, FloatArray
 MISSING = ("", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "none", "<na>", "-", "–", ".")
 
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_NUMBER = re.compile(r"[+\-−]?(?:\d+(?:[.,'’\s]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+\-−]?(?:\d+(?:[.,'\u2019\s]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 _MOMENT = re.compile(
     r"(?:(?:[A-Za-z]{3,9}\.?,? ){0,2}\d[\w ,./-]*?[ T/_])?\d{1,3}:\d\d?(?:[:.,]\d+)*"
     r"(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|GMT|[+-]\d\d:?(?:\d\d)?))?"
@@ -111,7 +111,7 @@ def _convert(cells: pa.Array, notation: Notation) -> tuple[FloatArray, BoolArray
 
 def _without_grouping(text: pa.Array, notation: Notation) -> pa.Array:
     other = _OTHER_MARK[notation.decimal] if notation.groups_with_other_mark else ""
-    group = f"[ '’{other}]"
+    group = f"[ '\u2019{other}]"
     grouped = pc.match_substring_regex(
         text, rf"^[+-]?\d{{1,3}}(?:{group}\d{{3}})+(?:[{notation.decimal}]\d*)?$"
     )

@@ -15,6 +15,8 @@ _EXACT_STAMP_S = 0.1
 _WINDOW_BEATS = 24
 # Rough stamps must stay late for so many beats before one skipped beat is believed.
 _CONFIRMING_BEATS = 6
+# Intervals that fall further behind their stamps than this have lost time, however gradually.
+_LARGEST_LAG_S = 1.0
 _NOTABLE_DRIFT_S = 2.0
 _LONGEST_BEAT_S = 3.0
 
@@ -93,23 +95,36 @@ def _exact_offsets_s(late_s: FloatArray) -> FloatArray:
 
 def _rough_offsets_s(late_s: FloatArray, usual_s: float) -> FloatArray:
     """As for exact stamps, from the least delay: a stamp waits for its packet, and is not early."""
-    window = _WINDOW_BEATS
-    ahead_s = minimum_filter1d(late_s, window, origin=-(window // 2), mode="nearest")
-    behind_s = minimum_filter1d(late_s, window, origin=(window - 1) // 2, mode="nearest")
+    ahead_s = minimum_filter1d(late_s, _WINDOW_BEATS, origin=-(_WINDOW_BEATS // 2), mode="nearest")
+    needed_s = _needed_jumps_s(late_s, ahead_s, usual_s)
+    offsets_s = np.empty(late_s.size)
+    level_s, run_start = ahead_s[0], 0
+    for row in range(late_s.size):
+        behind_stamps_s = ahead_s[row] - level_s
+        is_rising = row > 0 and ahead_s[row] > ahead_s[row - 1]
+        if behind_stamps_s > max(needed_s[row], _LARGEST_LAG_S) or (
+            is_rising and ahead_s[row] - _recent_s(late_s[run_start:row], level_s) > needed_s[row]
+        ):
+            level_s, run_start = level_s + max(behind_stamps_s, _SHORTEST_BEAT_S), row
+        offsets_s[row] = level_s
+    return offsets_s
+
+
+def _needed_jumps_s(late_s: FloatArray, ahead_s: FloatArray, usual_s: float) -> FloatArray:
+    """For each row, the rise in delay that shows a skipped beat: less if the new delay lasts."""
     least_s, delay_s = 0.6 * usual_s, float(np.percentile(late_s - ahead_s, 95))
-    offsets_s = np.full(late_s.size, -np.inf)
-    offsets_s[0] = level_s = ahead_s[0]
-    run_start = 0
-    for row in np.flatnonzero(ahead_s[1:] - behind_s[:-1] > least_s) + 1:
-        before_s = np.sort(late_s[max(run_start, row - window) : row])
-        recent_s = level_s if before_s.size < window // 2 else before_s[1]
-        jump_s = ahead_s[row] - recent_s
-        later = row + _CONFIRMING_BEATS
-        lasts = later < late_s.size and ahead_s[later] - ahead_s[row] < least_s
-        if jump_s > (least_s if lasts else max(least_s, delay_s)):
-            offsets_s[row] = level_s = max(ahead_s[row], level_s + _SHORTEST_BEAT_S)
-            run_start = int(row)
-    return np.maximum.accumulate(offsets_s)
+    needed_s = np.full(late_s.size, least_s + delay_s)
+    lasts = ahead_s[_CONFIRMING_BEATS:] - ahead_s[:-_CONFIRMING_BEATS] < least_s
+    needed_s[: lasts.size] = np.where(lasts, least_s, max(least_s, delay_s))
+    return needed_s
+
+
+def _recent_s(run_late_s: FloatArray, level_s: float) -> float:
+    """The least delay of late. Drift takes it from the run's level; a few early stamps do not."""
+    recent_s = np.sort(run_late_s[-_WINDOW_BEATS:])
+    if recent_s.size < _WINDOW_BEATS // 2:
+        return level_s
+    return float(np.clip(level_s, recent_s[1], recent_s[recent_s.size // 2]))
 
 
 def _assemble(
@@ -133,7 +148,7 @@ def _notes(gaps_s: FloatArray, errors_s: FloatArray, *, is_exact: bool) -> list[
             f"all. They are kept as gaps.{'' if is_exact else rough}"
         )
     parts = np.array_split(errors_s, max(errors_s.size // _WINDOW_BEATS, 1))
-    if (drift_s := max(abs(float(part.min())) for part in parts)) > _NOTABLE_DRIFT_S:
+    if (drift_s := max(abs(float(np.percentile(part, 30))) for part in parts)) > _NOTABLE_DRIFT_S:
         notes.append(
             f"The sum of the intervals strays from the time stamps by up to {drift_s:.1f} s. "
             "The intervals were kept as listed."

@@ -66,10 +66,11 @@ def grid_from_slots(source: str, slots: IntArray, rate_hz: float, start_s: float
 
 def grid_from_stamps(source: str, times_s: FloatArray, waveforms: Sequence[FloatArray]) -> Grid:
     """The true even rate behind rising stamps. The waveforms show whether jitter is real."""
-    line = drops.line_of_exact_stamps(times_s)
-    if (line is None or not line.lost.size) and _follows_stamps(times_s, waveforms):
+    if _follows_stamps(times_s, waveforms):
         return _uneven(source, times_s, times_s)
-    line = line or drops.line_of_rough_stamps(times_s)
+    line = drops.fit_line(times_s)
+    if line.lost.size and _is_restless(line, times_s):
+        line = drops.fit_line(times_s, _LONGEST_BRIDGED_S)
     errors_s = line.errors_s(times_s)
     if (wander_s := _wander_s(line, errors_s, times_s.size)) is not None:
         slots = line.slots(np.arange(times_s.size))
@@ -122,7 +123,8 @@ def _follows_stamps(times_s: FloatArray, waveforms: Sequence[FloatArray]) -> boo
     steps_s = np.diff(times_s[:PROBE_SAMPLES])
     if steps_s.size < 50 or (steps_s <= 0).mean() > 0.01:
         return False
-    if np.ptp(np.percentile(steps_s, [10, 90])) < 0.02 * np.median(steps_s):
+    in_steps = steps_s / np.median(steps_s)
+    if np.percentile(np.abs(in_steps - np.maximum(np.rint(in_steps), 1)), 75) < 0.01:
         return False
     share = steps_s[:-1] / np.maximum(steps_s[:-1] + steps_s[1:], 1e-12)
     gains = []
@@ -137,22 +139,35 @@ def _follows_stamps(times_s: FloatArray, waveforms: Sequence[FloatArray]) -> boo
     return any(gains)
 
 
-def _wander_s(line: Line, errors_s: FloatArray, samples: int) -> FloatArray | None:
-    """For each sample, how far the stamps stray from the line in the long run, if that matters."""
+def _is_restless(line: Line, times_s: FloatArray) -> bool:
+    """Whether single frames are so loosely timed, as a camera's, that a late one proves no loss."""
+    steps_s = np.diff(times_s[:PROBE_SAMPLES])
+    is_loose = np.median(np.abs(steps_s - line.period_s)) > 0.1 * line.period_s
+    if not is_loose or line.anchors.size < 0.9 * times_s.size:
+        return False
+    _, levels_s, noise_s = _levels(line, line.errors_s(times_s), times_s.size)
+    return bool(levels_s.size and np.std(levels_s) > max(2 * noise_s, 0.1 * line.period_s))
+
+
+def _levels(line: Line, errors_s: FloatArray, samples: int) -> tuple[FloatArray, FloatArray, float]:
+    """In blocks: their middle sample, their usual error, and how much of that is chance."""
     blocks = min(errors_s.size // 24, int(samples * line.period_s / _WANDER_BLOCK_S), 20_000)
     if blocks < 4:
-        return None
+        return np.empty(0), np.empty(0), 0.0
     size = errors_s.size // blocks
-    blocks = errors_s.size // size
-    in_blocks = errors_s[: blocks * size].reshape(blocks, size)
-    levels_s = np.median(in_blocks, axis=1)
-    scatter_s = float(np.percentile(in_blocks.std(axis=1), 75))
-    spread_s = np.ptp(np.percentile(levels_s, [2, 98]))
-    if spread_s < max(line.period_s, _LEAST_WANDER_S, 10 * scatter_s / np.sqrt(size)):
+    used = errors_s.size // size * size
+    in_blocks = errors_s[:used].reshape(-1, size)
+    noise_s = float(np.percentile(in_blocks.std(axis=1), 75)) / np.sqrt(size)
+    return line.anchors[:used].reshape(-1, size).mean(axis=1), np.median(in_blocks, axis=1), noise_s
+
+
+def _wander_s(line: Line, errors_s: FloatArray, samples: int) -> FloatArray | None:
+    """For each sample, how far the stamps stray from the line in the long run, if that matters."""
+    centres, levels_s, noise_s = _levels(line, errors_s, samples)
+    least_s = max(line.period_s, _LEAST_WANDER_S, 10 * noise_s)
+    if not levels_s.size or np.ptp(np.percentile(levels_s, [2, 98])) < least_s:
         return None
-    centres = line.anchors[: blocks * size].reshape(blocks, size).mean(axis=1)
-    inner = np.interp(np.arange(samples), centres, levels_s)
-    return inner + _run_out(samples, centres, levels_s)
+    return np.interp(np.arange(samples), centres, levels_s) + _run_out(samples, centres, levels_s)
 
 
 def _run_out(samples: int, centres: FloatArray, levels_s: FloatArray) -> FloatArray:
