@@ -1,9 +1,12 @@
-"""Finds the lag at which the two patterns of intervals agree."""
+"""The way in: one clock or two, with or without an offset from the user."""
 
-import numpy as np
+import math
 
 from pulseagree.alignment.result import Alignment, Outcome
-from pulseagree.model import Beats, FloatArray, IntArray
+from pulseagree.alignment.shared_clock import align_shared_clock
+from pulseagree.alignment.trials import FEWEST_BEATS
+from pulseagree.alignment.two_clocks import align_near, align_two_clocks, as_given
+from pulseagree.model import Beats, DataError
 
 
 def align(
@@ -14,38 +17,34 @@ def align(
     hint_s: float | None = None,
     offset_s: float | None = None,
 ) -> Alignment:
-    """Finds which test beat belongs to which reference beat."""
-    nothing = Alignment(Outcome.NO_MATCH, "The beats do not match.", same_clock)
-    if min(len(reference), len(test)) < 20:
-        return nothing
-    ours_s, theirs_s = reference.times_s, test.times_s
-    middle_s = theirs_s[theirs_s.size // 2]
+    """Finds which test beat belongs to which reference beat, from the pattern of intervals.
+
+    Offsets are test time minus reference time. Beats that cannot be matched are no error: the
+    result is then not `certain`, and its `reason` says why.
+
+    Args:
+        reference: the beats whose clock is kept, as a rule R peaks.
+        test: the beats of the sensor under test.
+        same_clock: both were timed by one clock, so only the pulse's delay is sought, and the
+            two offsets below are not used.
+        hint_s: the offset that the files' clock times suggest. It is tried, and never trusted.
+        offset_s: an offset known to a second or two. It is refined if the beats allow that,
+            and otherwise taken as given.
+    """
+    if offset_s is not None and not math.isfinite(offset_s):
+        raise DataError(f"An offset of {offset_s} s is not possible. Give a number of seconds.")
+    enough = min(len(reference), len(test)) >= FEWEST_BEATS
+    if offset_s is not None and not same_clock:
+        if enough:
+            return align_near(reference, test, offset_s)
+        return as_given(offset_s, "since there are too few beats to check it")
+    if not enough:
+        reason = (
+            f"There are too few beats to match: {len(reference)} in the reference and "
+            f"{len(test)} in the test signal. Check the channels and the signals' quality."
+        )
+        return Alignment(Outcome.NO_MATCH, reason, same_clock)
     if same_clock:
-        lags_s = np.arange(-0.2, 1.7, 0.1)
-    else:
-        lags_s = middle_s - ours_s
-        if offset_s is not None:
-            lags_s = lags_s[np.abs(lags_s - offset_s) < 3]
-    fits = []
-    for lag_s in lags_s[:2000]:
-        pairs = _pairs(ours_s, theirs_s - lag_s)
-        if len(pairs) > 20:
-            delays_s = theirs_s[pairs[:, 1]] - ours_s[pairs[:, 0]]
-            error_s = float(np.minimum(np.abs(np.diff(delays_s)), 0.05).mean())
-            fits.append((error_s, float(np.median(delays_s))))
-    if not fits:
-        return nothing
-    error_s, lag_s = min(fits)
-    rivals = [lag for error, lag in fits if error < 1.15 * error_s and abs(lag - lag_s) > 0.2]
-    if rivals:
-        outcome = Outcome.APPROXIMATE if same_clock else Outcome.AMBIGUOUS
-        return Alignment(outcome, "Several lags fit equally well.", same_clock, lag_s)
-    pairs = _pairs(ours_s, theirs_s - lag_s)
-    return Alignment(Outcome.CERTAIN, "One lag fits best.", same_clock, lag_s, pairs=pairs)
-
-
-def _pairs(ours_s: FloatArray, theirs_s: FloatArray) -> IntArray:
-    nearest = np.searchsorted((theirs_s[1:] + theirs_s[:-1]) / 2, ours_s)
-    close = np.flatnonzero(np.abs(theirs_s[nearest] - ours_s) < 0.12)
-    partners, first = np.unique(nearest[close], return_index=True)
-    return np.column_stack([close[first], partners])
+        return align_shared_clock(reference, test)
+    usable_hint = hint_s is not None and math.isfinite(hint_s)
+    return align_two_clocks(reference, test, hint_s if usable_hint else None)

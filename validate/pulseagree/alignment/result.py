@@ -9,6 +9,8 @@ import numpy as np
 from pulseagree.model import Beats, FloatArray, IntArray, Rejection
 
 PPM = 1e-6
+# A beat this near the edge of a jump is on that edge.
+ROUNDING_S = 0.005
 
 
 class Outcome(StrEnum):
@@ -40,7 +42,8 @@ class Alignment:
             It includes the pulse arrival time, and on a shared clock is nothing else.
         drift_ppm: how much faster the test clock runs; zero unless the beats prove a drift.
         pairs: (n, 2) positions in the two `times_s`, one to one; empty unless certain.
-        candidates_s: the offsets that fit equally well, best first, if there are several.
+        candidates_s: the offsets that fit equally well, if there are several: best first, or
+            nearest to the hint first.
         jumps: where the test clock jumps, in time order.
     """
 
@@ -65,8 +68,30 @@ class Alignment:
         """
         if self.same_clock or math.isnan(self.offset_s):
             return test
-        rate = 1 + self.drift_ppm * PPM if correct_drift else 1.0
-        start_s, end_s = (np.array(test.span_s) - self.offset_s) / rate
-        times_s: FloatArray = (test.times_s - self.offset_s) / rate
-        moved = replace(test, times_s=times_s, span_s=(float(start_s), float(end_s)))
-        return moved.rejecting(np.zeros(test.reasons.size, dtype=bool), Rejection.GAP)
+        start_s, end_s = self._reference_times_s(np.array(test.span_s), correct_drift).tolist()
+        times_s = self._reference_times_s(test.times_s, correct_drift)
+        holds_jump = np.zeros(test.reasons.size, dtype=bool)
+        for after_s, before_s in self._jump_edges_s():
+            first = np.searchsorted(test.times_s, after_s + ROUNDING_S)
+            holds_jump[max(first - 1, 0) : np.searchsorted(test.times_s, before_s - ROUNDING_S)] = (
+                True
+            )
+        # Whatever such an interval was rejected for, its length is now known to mean nothing.
+        reasons = np.where(holds_jump, Rejection.GAP.value, test.reasons)
+        return replace(test, times_s=times_s, reasons=reasons, span_s=(start_s, end_s))
+
+    def _reference_times_s(self, test_s: FloatArray, correct_drift: bool) -> FloatArray:
+        shifted_s = test_s - self.offset_s
+        if self.jumps:
+            shifted_s -= np.interp(test_s, self._jump_edges_s().ravel(), self._gained_s().ravel())
+        return shifted_s / (1 + self.drift_ppm * PPM) if correct_drift else shifted_s
+
+    def _gained_s(self) -> FloatArray:
+        """What the test clock has gained by jumping, before and after each jump."""
+        sizes_s = np.array([jump.size_s for jump in self.jumps])
+        return np.column_stack([np.cumsum(sizes_s) - sizes_s, np.cumsum(sizes_s)])
+
+    def _jump_edges_s(self) -> FloatArray:
+        """The start and end of each jump on the test clock."""
+        edges_s = np.array([(jump.start_s, jump.end_s) for jump in self.jumps]).reshape(-1, 2)
+        return edges_s * (1 + self.drift_ppm * PPM) + self.offset_s + self._gained_s()

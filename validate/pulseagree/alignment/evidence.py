@@ -1,0 +1,98 @@
+"""How much better the reference foretells each test interval than the test's own past does.
+
+The answer is a log-likelihood ratio, in nats. What is left of an interval, once its reference
+interval or else the usual interval is taken off, is whitened by an autoregression and scored by a
+heavy-tailed density. Whitening matters: breathing moves both the intervals and the arrival time,
+and in a steady heart plain correlation is often highest one beat off. Whatever repeats can be
+foretold without the reference, and so earns nothing.
+"""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from pulseagree.alignment.lines import UNPAIRED, usual_intervals_s
+from pulseagree.model import Beats, BoolArray, FloatArray, IntArray, Rejection
+
+# Enough past beats to hold a slow breath.
+MEMORY_BEATS = 10
+SCALE_BEATS = 61
+# No beat is timed better than this, so a closer fit proves nothing more.
+FINEST_SCALE_S = 0.001
+COARSEST_SCALE_S = 0.1
+CLIP_SCALES = 3.0
+SCALE_PASSES = 3
+# Student's t with four degrees of freedom has a mean size of one, and this density at zero.
+T_DEGREES = 4
+T_PEAK = 0.375
+# One interval in fifty is an artefact, and may be anywhere within a second.
+ARTEFACT_DENSITY_PER_S = 0.02
+# Longer than this many usual intervals, a reference interval hides beats.
+HIDING_FACTOR = 1.6
+
+
+def evidence(
+    reference: Beats, test: Beats, expected_s: FloatArray, partners: IntArray
+) -> FloatArray:
+    """For each line and test beat, the nats that the interval ending there gives to the line."""
+    paired = partners != UNPAIRED
+    measured = test.reasons != Rejection.GAP
+    intervals_s = np.diff(test.times_s)
+    joined = paired[:, 1:] & paired[:, :-1] & measured
+    errors_s = intervals_s - np.diff(reference.times_s[partners], axis=1)
+    with_reference = _log_density(errors_s, joined)
+
+    usual_s = usual_intervals_s(test.times_s)
+    swings_s = intervals_s - usual_s * np.maximum(np.round(intervals_s / usual_s), 1)
+    alone = _log_density(swings_s[None], measured[None])
+
+    seen = paired | _watched(reference, expected_s)
+    gains = np.where(seen[:, 1:] & seen[:, :-1] & measured, with_reference - alone, 0.0)
+    # A rejected reference interval may be the heart's, which the pulse shows too, or a fault.
+    doubtful = ~reference.accepted[np.clip(partners[:, 1:] - 1, 0, None)] & joined
+    gains[doubtful] = np.logaddexp(gains[doubtful], 0) - np.log(2)
+    return np.concatenate([np.zeros((len(gains), 1)), gains], axis=1)
+
+
+def _watched(reference: Beats, times_s: FloatArray) -> BoolArray:
+    """Whether the reference would have shown a beat at each time."""
+    short = np.diff(reference.times_s) < HIDING_FACTOR * usual_intervals_s(reference.times_s)
+    watched = np.concatenate([[False], short & (reference.reasons != Rejection.GAP), [False]])
+    return np.asarray(watched[np.searchsorted(reference.times_s, times_s)])
+
+
+def _log_density(errors_s: FloatArray, known: BoolArray) -> FloatArray:
+    surprises_s = _whitened(errors_s, known)
+    scale_s = _local_scale_s(surprises_s, known)
+    tail = 1 + (surprises_s / scale_s) ** 2 / T_DEGREES
+    density = T_PEAK / scale_s * tail ** (-(T_DEGREES + 1) / 2)
+    return np.asarray(np.log(known * density + ARTEFACT_DENSITY_PER_S))
+
+
+def _whitened(errors_s: FloatArray, known: BoolArray) -> FloatArray:
+    """What the errors before each error do not foretell of it (Yule-Walker, outliers clipped)."""
+    scale_s = _local_scale_s(errors_s, known)
+    tame_s = known * np.clip(errors_s, -CLIP_SCALES * scale_s, CLIP_SCALES * scale_s)
+    scores = _with_past(tame_s / scale_s)
+    covariances = np.einsum("rb,rbl->rl", scores[..., 0], scores)
+    lags = np.arange(MEMORY_BEATS)
+    # The ridge keeps a short or constant series from being fitted to its noise.
+    matrices = covariances[:, np.abs(lags[:, None] - lags)] + MEMORY_BEATS * np.eye(MEMORY_BEATS)
+    weights = np.linalg.solve(matrices, covariances[:, 1:, None])[..., 0]
+    return np.asarray(errors_s - np.einsum("rbl,rl->rb", _with_past(tame_s)[..., 1:], weights))
+
+
+def _with_past(values: FloatArray) -> FloatArray:
+    """Each value and those before it, latest first, along a new last axis."""
+    padded = np.concatenate([np.zeros((len(values), MEMORY_BEATS)), values], axis=1)
+    return np.lib.stride_tricks.sliding_window_view(padded, MEMORY_BEATS + 1, axis=1)[..., ::-1]
+
+
+def _local_scale_s(errors_s: FloatArray, known: BoolArray) -> FloatArray:
+    """The running mean size of the errors, with outliers clipped ever closer."""
+    sizes_s = known * np.abs(errors_s)
+    shares = np.maximum(uniform_filter1d(known.astype(np.float64), SCALE_BEATS), 1 / SCALE_BEATS)
+    scale_s = np.full(sizes_s.shape, COARSEST_SCALE_S)
+    for _ in range(SCALE_PASSES):
+        clipped_s = np.minimum(sizes_s, CLIP_SCALES * scale_s)
+        scale_s = np.maximum(uniform_filter1d(clipped_s, SCALE_BEATS) / shares, FINEST_SCALE_S)
+    return scale_s

@@ -1,0 +1,133 @@
+"""Matches a recording piece by piece, so that the work grows in step with its length.
+
+A few pieces are sought in the whole reference, and the others near where a neighbour was found.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulseagree.alignment.lines import UNPAIRED, nearest
+from pulseagree.alignment.path import NO_LINE, SWITCH_NATS, likeliest_lines, proved_partners
+from pulseagree.alignment.search import grow_lines, lookalike_seeds, seeds_around
+from pulseagree.alignment.trials import FEWEST_BEATS, Trials, best_stretch_nats, try_lines
+from pulseagree.model import Beats, FloatArray, IntArray
+
+PIECE_BEATS = 1000
+# Beats on either side of a piece that are weighed with it, so that its edges are judged in full.
+CONTEXT_BEATS = 100
+FEWEST_PROBES = 8
+NEARBY_S = 300.0
+# Rivals are tried this many beats to either side of a good line: further than a slow breath.
+RIVAL_BEATS = 12
+# How far off an offset that was read from a plot may be, with room to spare.
+GIVEN_OFFSET_REACH_S = 4.0
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Stretches of both series, and the lines that were tried on them."""
+
+    reference: Beats
+    test: Beats
+    trials: Trials
+
+
+@dataclass(frozen=True)
+class _Task:
+    reference: Beats
+    test: Beats
+    guess_s: float | None
+    insist: bool
+
+
+def match_pieces(
+    reference: Beats, test: Beats, guess_s: float | None, *, insist: bool = False
+) -> tuple[IntArray, Piece | None]:
+    """Each test beat's proved partner, and the piece that holds the most evidence.
+
+    Lines near the guessed offset are always tried; with `insist`, no others are.
+    """
+    task = _Task(reference, test, guess_s, insist)
+    edges = np.linspace(0, len(test), -(-len(test) // PIECE_BEATS) + 1).astype(np.intp)
+    cores = [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    partners = np.full(len(test), UNPAIRED)
+    best, best_nats = None, -np.inf
+    for core, delay_s in _searches(task, cores, partners):
+        if piece := _match(task, core, delay_s, partners):
+            nats = piece.trials.totals.max()
+            best, best_nats = (piece, nats) if nats > best_nats else (best, best_nats)
+    return partners, best
+
+
+def _searches(
+    task: _Task, cores: list[slice], partners: IntArray
+) -> Iterator[tuple[slice, float | None]]:
+    """The pieces to match, each with its expected delay. Follows `partners` as they fill."""
+    count = max(FEWEST_PROBES, 2 * len(task.test) // len(task.reference))
+    probes = set(np.linspace(0, len(cores) - 1, count).round().astype(int).tolist())
+    yield from ((cores[number], None) for number in sorted(probes))
+    tried_s: dict[int, float] = {}
+    for step in (1, -1):
+        delay_s = task.guess_s
+        for number, core in list(enumerate(cores))[::step]:
+            fresh = delay_s is not None and abs(delay_s - tried_s.get(number, np.inf)) > NEARBY_S
+            if delay_s is not None and fresh and number not in probes:
+                tried_s[number] = delay_s
+                yield core, delay_s
+            for beat in (core.start + np.flatnonzero(partners[core] != UNPAIRED))[::-step][:1]:
+                delay_s = task.test.times_s[beat] - task.reference.times_s[partners[beat]]
+
+
+def _match(task: _Task, core: slice, delay_s: float | None, partners: IntArray) -> Piece | None:
+    """Fills in the partners that can be proved for one piece."""
+    first = max(core.start - CONTEXT_BEATS, 0)
+    start_s, end_s = task.test.times_s[first : core.stop + CONTEXT_BEATS][[0, -1]]
+    reference, test = task.reference, task.test.between(start_s, end_s)
+    if delay_s is not None:
+        reference = reference.between(start_s - delay_s - NEARBY_S, end_s - delay_s + NEARBY_S)
+    if len(reference) < FEWEST_BEATS:
+        return None
+    switch_nats = np.full(len(test), SWITCH_NATS)
+    seeds = np.vstack(
+        [lookalike_seeds(reference.times_s, test.times_s), _guessed(reference, test, task.guess_s)]
+    )
+    trials = _try_seeds(reference, test, seeds, task)
+    if not len(trials.lines):
+        return None
+    rivals = _rival_seeds(reference.times_s, trials, switch_nats)
+    trials += _try_seeds(reference, test, rivals, task)
+
+    proved = proved_partners(trials, switch_nats)[core.start - first : core.stop - first]
+    skipped = np.searchsorted(task.reference.times_s, reference.times_s[0])
+    partners[core] = np.where(proved == UNPAIRED, partners[core], proved + skipped)
+    return Piece(reference, test, trials)
+
+
+def _try_seeds(reference: Beats, test: Beats, seeds: IntArray, task: _Task) -> Trials:
+    lines = grow_lines(reference.times_s, test.times_s, seeds)
+    if task.insist and task.guess_s is not None:
+        lines = lines[np.abs(lines.offsets_s - task.guess_s) <= GIVEN_OFFSET_REACH_S]
+    return try_lines(reference, test, lines)
+
+
+def _guessed(reference: Beats, test: Beats, guess_s: float | None) -> IntArray:
+    """Seeds around the guessed offset, early in the overlap, before drift has added up."""
+    expected_s = test.times_s - (np.inf if guess_s is None else guess_s)
+    inside = (expected_s > reference.times_s[0]) & (expected_s < reference.times_s[-1])
+    beats = np.flatnonzero(inside)[: 2 * RIVAL_BEATS][-1:]
+    centres = np.column_stack([nearest(reference.times_s, expected_s[beats]), beats])
+    return seeds_around(reference.times_s, centres, RIVAL_BEATS)
+
+
+def _rival_seeds(reference_s: FloatArray, trials: Trials, switch_nats: FloatArray) -> IntArray:
+    """Seeds a few beats to either side of each line that looks right for some stretch."""
+    rows = likeliest_lines(trials, switch_nats)
+    if (rows == NO_LINE).all():
+        rows[:] = best_stretch_nats(trials.nats).argmax()
+    centres = []
+    for row in np.unique(rows[rows != NO_LINE]):
+        beats = np.flatnonzero((rows == row) & (trials.partners[row] != UNPAIRED))
+        centres += [(trials.partners[row, beat], beat) for beat in beats[beats.size // 2 :][:1]]
+    return seeds_around(reference_s, np.array(centres, np.intp).reshape(-1, 2), RIVAL_BEATS)
