@@ -24,7 +24,7 @@ def encoding_of(start: bytes) -> str | None:
     if encoding is None:
         if _CONTROL_CHARACTERS.search(start.decode("latin-1")):
             return None
-        return "utf-8" if _decodes(start, "utf-8") else _code_page(start)
+        return "utf-8" if _is_mostly_utf8(start) else _code_page(start)
     is_text = _decodes(start, encoding) and "\0" not in start.decode(encoding, "ignore")
     return encoding if is_text else None
 
@@ -37,7 +37,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
     """Digits and Latin letters leave every second byte of UTF-16 at zero."""
     even, odd = start[0:400:2], start[1:400:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > 0.8 * len(high) and 0 not in low and b"\n" in low:
+        if high.count(0) > 0.8 * len(high) and 0 not in low and len(high) > 1:
             return encoding
     return None
 
@@ -48,6 +48,13 @@ def _decodes(start: bytes, encoding: str) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def _is_mostly_utf8(start: bytes) -> bool:
+    """A stray byte, pasted in from elsewhere, does not change the encoding of all the rest."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    stray = text.count("\ufffd")
+    return not stray or len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * stray
 
 
 def _code_page(start: bytes) -> str:

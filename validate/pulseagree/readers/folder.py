@@ -111,7 +111,8 @@ def _wfdb_parts(files: list[Path]) -> dict[Path, str]:
         for file in files
         if file.stem in headers and file.suffix in (".dat", *_WFDB_ANNOTATION_SUFFIXES)
     }
-    for name, header in headers.items():
+    # A record of several segments comes last, so that it owns their files.
+    for name, header in sorted(headers.items(), key=lambda item: -len(item[0])):
         owners |= {file: name for file in _glance(physionet.files, header) or [] if file != header}
     present = owners.keys() & files
     return {file: f"belongs to the WFDB record {owners[file]}" for file in present}

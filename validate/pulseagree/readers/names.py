@@ -22,8 +22,8 @@ def _any_word(words: str) -> re.Pattern[str]:
 
 _TIME = _any_word(
     r"\w*time_?stamps? times? timer datetime unixtime date datum elapsed clock epoch unix utc ts "
-    r"^t \w*zeit zeitstempel temps heure horodatage tiempo hora fecha tempo tijd tid czas aika "
-    "время 时间 時間 時刻 시간"
+    r"^t t$ \w*zeit zeitstempel temps heure horodatage tiempo hora fecha tempo tijd tid "
+    "czas aika время 时间 時間 時刻 시간"
 )
 _COUNTER = _any_word(
     "^(?:(?:sample|frame|row|beat)s?_?)?(?:index|idx|number|num|no|nr|n|count|counter)$ "
@@ -36,13 +36,14 @@ _PULSE = _any_word("pulse puls pouls pulso pols polso пульс 脉搏 脈拍")
 _DERIVED = _any_word(
     "rate quality sqi snr peaks? onsets? offsets? phase status flags? markers? events? labels? "
     "valid artifacts? artefacts? error contact off gain current ambient temp temperature "
-    r"cumulative cum sum mean avg sd std sys\w* dia\w* rmssd sdnn hrv nn_50 index transit "
-    "rvt symmetry spo_2(?!_(?:pleth|wave))"
+    r"cumulative cum sum mean avg sd std sys systolic dia diastolic "
+    "rmssd sdnn hrv nn_50 index transit rvt symmetry spo_2(?!_(?:pleth|wave))"
 )
 _INTERVALS = _any_word(
     r"rri? rrs rrms r_r ibis? nni? n_n ppi? p_p ^intervals?(?:_m?s)?$ (?:rr|pp|nn)intervall?\w* "
     r"(?:inter_?beat|beat|pulse|heart)_(?:intervals?|period)"
 )
+_INTERVAL_FILE = _any_word("rri? rrs ibis? intervals")
 _RESPIRATION = _any_word(r"resp\w* rsp breath\w* atmung atem\w* thor thorax abdo\w* pzt rip")
 _PRESSURE = _any_word(
     "abp art aobp bp ibp arterial blood_?pressure finger_?pressure finapres portapres "
@@ -52,7 +53,8 @@ _ECG = re.compile(r"ecg|ekg|ele[ck]tro[ck]ardio|экг|心电|心電")
 _PPG = re.compile(r"ppg|plet[hi]|bvp|blood volume|pulse ?wave|pulswelle|pulskurve|фпг|脈波")
 _LIGHT = _any_word("ir infra_?red red green ^cardiac$")
 _LEAD = re.compile(
-    r"(?:lead )?(?:(?:ml ?)?(?:i|ii|iii)|a ?v ?[rlf]|(?:v|mcl|mv|cm|cs|cc)(?: \d)?)(?: [mμu] ?v)?"
+    r"(?:lead )?(?:(?:ml ?)?(?:i|ii|iii)|a ?v ?[rlf]|(?:v|mcl)(?: \d)?|(?:mv|cm|cs|cc) \d)"
+    r"(?: [mμu] ?v)?"
 )
 _LEAD_II = _any_word("ii mlii ll_ra lead_2")
 _PROCESSED = _any_word(r"filt\w* clean\w*")
@@ -112,8 +114,8 @@ def rank_of(name: str, role: Role) -> int:
 
 
 def is_bare_letter_lead(name: str) -> bool:
-    """`I` and `V` are leads on a monitor, and elsewhere a current and a voltage."""
-    return bool(re.fullmatch(r"[iv](?: [mμu] ?v)?", words(name)))
+    """`I`, `V` and `V1` are leads on a monitor, and elsewhere a current, a voltage, a variable."""
+    return bool(re.fullmatch(r"(?:i|v(?: \d)?)(?: [mμu] ?v)?", words(name)))
 
 
 def is_time(name: str) -> bool:
@@ -133,6 +135,10 @@ def may_be_pulse_wave(name: str) -> bool:
     text = words(name)
     is_named_so = _PULSE.search(text) or text in ("hr", "heart", "hart", "hrm")
     return bool(is_named_so) and not _DERIVED.search(text) and "bpm" not in text
+
+
+def file_names_intervals(file_name: str) -> bool:
+    return bool(_INTERVAL_FILE.search(words(file_name)))
 
 
 def is_plain(name: str) -> bool:

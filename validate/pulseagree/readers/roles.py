@@ -83,7 +83,7 @@ def _find(recording: Recording, name: str) -> Channel:
 
 def _doubts(channel: Channel, signal: Signal, role: Role) -> list[str]:
     is_rate = names.is_heart_rate(channel.name) or names.may_be_pulse_wave(channel.name)
-    if signal.rate_hz < _SLOWEST_HZ[role] or (is_rate and not _is_pulse_wave(signal)):
+    if _is_too_slow(signal) or (is_rate and not _is_pulse_wave(signal)):
         return [
             f"{channel.name!r} was named as the {role.upper()}, but it looks like a trend of rates "
             "and not like a waveform."
@@ -106,15 +106,15 @@ def _with_unique_names(channels: Sequence[Channel]) -> list[Channel]:
 
 
 def _with_letter_leads(channels: list[Channel]) -> list[Channel]:
-    """`I` and `V` are leads if they are in millivolts, or stand beside other vital signs."""
+    """`I`, `V` and `V1` are leads if they are in millivolts, or stand beside other vital signs."""
     is_monitor = any(channel.role in _SLOWEST_HZ for channel in channels)
 
     def settled(channel: Channel) -> Channel:
         signal = channel.data
         if not (isinstance(signal, Signal) and names.is_bare_letter_lead(channel.name)):
             return channel
-        is_lead = (is_monitor and channel.name[0].isupper()) or signal.unit == "mV"
-        if is_lead and signal.rate_hz >= _SLOWEST_HZ[Role.ECG]:
+        is_lead = is_monitor or signal.unit.casefold() in ("mv", "uv", "μv")
+        if is_lead and not _is_too_slow(signal):
             return replace(channel, role=Role.ECG, rank=names.rank_of(channel.name, Role.ECG))
         return channel
 
@@ -148,12 +148,21 @@ def _by_content(channel: Channel, channels: Sequence[Channel], source: str) -> t
     if names.may_be_pulse_wave(channel.name) and _is_pulse_wave(signal):
         note = f"{channel.name!r} was taken as a PPG, because it pulsates as no heart rate does."
         return replace(channel, role=Role.PPG, rank=5), note
+    if names.role_of(channel.name) in (Role.ECG, Role.PPG) and _is_too_slow(signal):
+        return channel, (
+            f"{channel.name!r} has only {signal.rate_hz:.3g} samples a second, so it was not taken "
+            "as a waveform. Check the unit of time, or give the rate with --rate HZ."
+        )
     role = names.role_of(source)
-    is_plain = names.is_plain(channel.name) and signal.rate_hz >= _SLOWEST_HZ[Role.PPG]
+    is_plain = names.is_plain(channel.name) and not _is_too_slow(signal)
     if len(channels) == 1 and is_plain and role in (Role.ECG, Role.PPG):
         note = f"The only channel was taken as {role.upper()}, because the file's name says so."
         return replace(channel, role=role), note
     return channel, ""
+
+
+def _is_too_slow(signal: Signal) -> bool:
+    return signal.rate_hz < _SLOWEST_HZ[Role.PPG]
 
 
 def _is_pulse_wave(signal: Signal) -> bool:
@@ -161,7 +170,7 @@ def _is_pulse_wave(signal: Signal) -> bool:
 
 
 def _changing_share(signal: Signal) -> float:
-    """The share of samples that differ from the one before, at no more than 100 Hz."""
+    """The share of samples that differ from the one before, once thinned to about 50 Hz."""
     thinned = signal.samples[:: max(int(signal.rate_hz // 50), signal.samples.size // 200_000, 1)]
     return float((np.abs(np.diff(thinned)) > 0).mean()) if thinned.size > 1 else 0.0
 
@@ -169,7 +178,7 @@ def _changing_share(signal: Signal) -> float:
 def _pulse_power(signal: Signal) -> tuple[float, float]:
     """In a usual window, the power in the band of heartbeats, and its share of all slow power."""
     windows = _windows(signal)
-    if signal.rate_hz < _SLOWEST_HZ[Role.PPG] or not windows.size:
+    if _is_too_slow(signal) or not windows.size:
         return 0.0, 0.0
     size = windows.shape[1]
     level = windows - np.linspace(windows[:, 0], windows[:, -1], size, axis=1)

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
+from itertools import pairwise
 
 import numpy as np
 
-from pulseagree.model import FloatArray, ReadError
+from pulseagree.model import FloatArray, ReadError, Role
 from pulseagree.readers import names
 from pulseagree.readers.tables.cells import Kind, kind_of
 from pulseagree.readers.tables.table import Column, Table
@@ -80,6 +81,28 @@ def wall_clock(clocks: Sequence[Clock]) -> Clock | None:
     """The clock that tells when the recording was made: local time, if there is a choice."""
     absolute = (clock for clock in clocks if clock.is_absolute)
     return min(absolute, key=lambda clock: clock.first_tick != 0, default=None)
+
+
+def check_one_clock(table: Table, clocks: Sequence[Clock]) -> None:
+    """Two devices' data may stand side by side, each with its own time, and so cannot share one."""
+    timed = [clock for clock in clocks if not clock.counts_rows]
+    measured = [
+        each.position for each in table.fields if names.role_of(each.title) is not Role.OTHER
+    ]
+    measured = [at for at in measured if all(at != clock.column.position for clock in clocks)]
+    for first, second in pairwise(timed):
+        between = [at for at in measured if first.column.position < at < second.column.position]
+        if 0 < len(between) < len(measured) and not _agree(first, second):
+            raise ReadError(
+                f"{table.source} holds recordings side by side, each with its own time "
+                f"({first.column.name!r} and {second.column.name!r}). Save each in a file of its "
+                "own, and give both files."
+            )
+
+
+def _agree(first: Clock, second: Clock) -> bool:
+    apart = first.first_tick - second.first_tick
+    return np.allclose(first.ticks + apart, second.ticks, rtol=0, atol=first.step, equal_nan=True)
 
 
 def check_forward(table: Table, clock: Clock, slack_s: float) -> None:

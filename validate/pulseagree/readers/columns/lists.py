@@ -14,6 +14,8 @@ from pulseagree.readers.timing import beat_series
 _USUAL_INTERVAL_S = (0.25, 2.5)
 _POSSIBLE_INTERVAL_S = (0.05, 5.0)
 _LARGEST_CLOCK_SLIP_S = 60.0
+_LONGEST_BREATH_BEATS = 40
+_SHORTEST_PULSE_SAMPLES = 16
 _FLAGS = ("blocker", "blocker bit", "artifact", "artefact", "invalid")
 
 
@@ -164,20 +166,29 @@ def _steps_with(intervals_s: FloatArray, stamps_s: FloatArray) -> bool:
 
 
 def _pulsates(values: FloatArray) -> bool:
-    """Whether values repeat a cycle of more samples than any breath has beats."""
+    """Whether values repeat a cycle that is too long, deep or lopsided to come from breathing."""
     if values.size < 150:
         return False
     slopes = np.diff(values)
-    if np.ptp(slopes) > 0 and np.corrcoef(slopes[:-1], slopes[1:])[0, 1] > 0.97:
+    if np.ptp(slopes) > 0 and np.corrcoef(slopes[:-1], slopes[1:])[0, 1] > 0.99:
         return True
     swing = np.ptp(np.percentile(values, [2, 98])) / np.median(values)
     for longest in (60, 250, 1000, 2500):
         if values.size < 2.5 * longest:
             break
         cycle = _cycle(values - uniform_filter1d(values, longest), longest)
-        if cycle >= 40 or (cycle >= 16 and swing > 0.45):
+        if cycle >= _LONGEST_BREATH_BEATS:
+            return True
+        if cycle >= _SHORTEST_PULSE_SAMPLES and (swing > 0.45 or _is_lopsided(values, cycle)):
             return True
     return False
+
+
+def _is_lopsided(values: FloatArray, cycle: int) -> bool:
+    """Whether rises are steeper than falls, or the reverse, as in every pulse."""
+    lag = cycle // 6
+    slopes = values[lag:] - values[:-lag]
+    return bool(abs(np.mean((slopes - slopes.mean()) ** 3)) > 0.25 * slopes.std() ** 3)
 
 
 def _cycle(values: FloatArray, longest: int) -> int:

@@ -8,13 +8,18 @@ import numpy as np
 from pulseagree.model import Channel, Marker, ReadError, Recording, Role
 from pulseagree.readers import names
 from pulseagree.readers.columns import lists, sampling
-from pulseagree.readers.columns.clock import Clock, find_clocks, wall_clock
+from pulseagree.readers.columns.clock import (
+    Clock,
+    check_one_clock,
+    find_clocks,
+    unreadable_time,
+    wall_clock,
+)
 from pulseagree.readers.columns.numeric import Series, numeric_columns
 from pulseagree.readers.roles import waveform_channel
 from pulseagree.readers.tables.table import Table
 from pulseagree.readers.timing.grid import Grid, grid_from_stamps
 
-_WAVEFORM_ROLES = (Role.ECG, Role.PPG, Role.PRESSURE, Role.RESPIRATION)
 _MARKER_TITLES = ("marker", "markers", "event", "events", "comment", "comments", "annotation")
 
 
@@ -26,6 +31,7 @@ def recording_from_table(
         raise ReadError(f"{table.source} holds no rows of data. Export it again.")
     clocks = find_clocks(table)
     series = numeric_columns(table, skip=[clock.column for clock in clocks])
+    check_one_clock(table, clocks)
     stated_hz = stated_hz or sampling.stated_rate_hz(table, series)
     beats = _beat_channels(table, clocks, series, has_rate=bool(given_hz or stated_hz))
     rest = [each for each in series if each.column.position not in {c.column for c in beats}]
@@ -40,11 +46,8 @@ def recording_from_table(
         started_at=wall.started_at if wall else None,
         time_of_day=wall.time_of_day if wall else None,
     )
-    is_list = all(each.role not in _WAVEFORM_ROLES for each in rest) and _is_one_row_per_beat(
-        table, beats
-    )
-    if is_list:
-        return recording
+    if any(len(table) < 3 * channel.size for channel in beats):
+        return _with_note_on_time(recording, table, clocks)
     if not rest:
         raise ReadError(
             f"{table.source} has no column of measurements (it has: {', '.join(table.columns)}). "
@@ -53,8 +56,17 @@ def recording_from_table(
     return _with_waveforms(recording, table, clocks, rest, given_hz, stated_hz)
 
 
-def _is_one_row_per_beat(table: Table, beats: Sequence[Channel]) -> bool:
-    return any(len(table) < 3 * channel.size for channel in beats)
+def _with_note_on_time(recording: Recording, table: Table, clocks: Sequence[Clock]) -> Recording:
+    if clocks or not (column := unreadable_time(table)) or column.position in _positions(recording):
+        return recording
+    note = (
+        f"Column {column.name!r} holds no times that we can read, so skipped beats cannot be seen."
+    )
+    return replace(recording, warnings=(*recording.warnings, note))
+
+
+def _positions(recording: Recording) -> set[int | None]:
+    return {channel.column for channel in recording.channels}
 
 
 def _not_beats(series: Series) -> str:
@@ -71,10 +83,12 @@ def _beat_channels(
     timed = [clock for clock in clocks if not clock.counts_rows]
     clock = wall_clock(timed) or next(iter(timed), None)
     named = [each for each in series if each.role is Role.INTERVALS]
-    if named:
+    has_waveforms = any(each.role in (Role.ECG, Role.PPG) for each in series)
+    if has_waveforms:
+        # Beside a waveform, a value in every row is a trend.
+        named = [each for each in named if (each.values > 0).mean() < 0.3]
+    if named or has_waveforms:
         found = [lists.interval_channel(table, each, clock) for each in named]
-    elif any(each.role in _WAVEFORM_ROLES for each in series):
-        found = []
     else:
         measured = [each for each in series if not each.is_counter]
         found = [_unnamed_beats(table, measured, clock, has_rate=has_rate)]
@@ -89,16 +103,15 @@ def _unnamed_beats(
         return lists.beat_time_channel(table, clock) if clock else None
     if clock is not None:
         return _stamped_beats(table, series, clock)
-    only, file_role = series[0], names.role_of(table.source)
-    if len(series) > 1 or not (lists.may_hold_intervals(only) or file_role is Role.INTERVALS):
+    only, is_named_so = series[0], names.file_names_intervals(table.source)
+    if len(series) > 1 or not (lists.may_hold_intervals(only) or is_named_so):
         return None
-    if has_rate and file_role is not Role.INTERVALS:
-        return None
-    if (np.diff(only.values) > 0).all() and only.values.size > 10:
+    if not has_rate and (np.diff(only.values) > 0).all() and only.values.size > 10:
         return lists.beat_time_channel(table, Clock(only.column, only.values, None))
-    if file_role is Role.INTERVALS or lists.looks_like_intervals(only.values):
-        return lists.interval_channel(table, only, None, unnamed=not only.column.unit)
-    return None
+    # Two of three must speak for intervals: the values, the file's name, the lack of a rate.
+    if lists.looks_like_intervals(only.values) + is_named_so + (not has_rate) < 2:
+        return None
+    return lists.interval_channel(table, only, None, unnamed=not only.column.unit)
 
 
 def _stamped_beats(table: Table, series: Sequence[Series], clock: Clock) -> Channel | None:

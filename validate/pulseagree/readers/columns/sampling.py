@@ -88,6 +88,8 @@ def own_rows(values: FloatArray) -> BoolArray | None:
 def no_rate(table: Table, clocks: Sequence[Clock]) -> ReadError:
     in_name = re.search(r"(\d+(?:\.\d+)?) ?hz", table.source, re.IGNORECASE)
     hint = f" The file's name suggests --rate {in_name[1]}." if in_name else ""
+    if len(table.fields) == 1 and not clocks:
+        hint += " If the values are intervals between beats, write RR on a line above them."
     if titled := [clock for clock in clocks if clock.column.title]:
         return ReadError(
             f"{table.source} states no sampling rate, and its column {titled[0].column.name!r} "
@@ -132,7 +134,7 @@ def _can_give_rate(clock: Clock) -> bool:
 
 def _unsteadiness(clock: Clock) -> float:
     steps = np.diff(clock.seconds()[:PROBE_SAMPLES])
-    return round(float(np.ptp(np.percentile(steps, [5, 95]))), 5)
+    return round(float(np.abs(steps - steps.mean()).mean()), 6)
 
 
 def _counted_grid(table: Table, series: Sequence[Series], rate_hz: float) -> Grid:

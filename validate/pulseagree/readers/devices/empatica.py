@@ -1,8 +1,9 @@
 """Empatica E4: one of its files, its folder, or the zip that it is downloaded as."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -16,14 +17,27 @@ from pulseagree.readers.timing.dates import from_unix, parse_moment
 PULSE_FILES = ("bvp.csv", "ibi.csv")
 OTHER_FILES = ("acc.csv", "eda.csv", "hr.csv", "temp.csv", "tags.csv", "info.txt")
 _BVP_RATE_HZ = 64
-_START = r'"?(?P<start>[1-3]\d{9}(?:[.,]\d+)?|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?)"?'
+_START = (
+    r'"?(?P<start>\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?'
+    r'|[1-3]\d{9}(?:[.,]\d+)?|[1-3][.,]\d+[eE]\+?0?9)"?'
+)
 _IBI_START = re.compile(rf'{_START}\s*[,;\t]\s*"?\s*IBI"?[,;\s]*', re.IGNORECASE)
 _WAVEFORM_START = re.compile(rf"{_START}[,;\s]*")
-_RATE = re.compile(r'"?(?P<rate>(?:1|4|32|64))(?:[.,]0*)?"?[,;\s]*')
+_RATE = re.compile(r'"?(?P<rate>(?:1|4|64)(?:[.,]0*)?|6[.,]40*[eE]\+?0?1)"?[,;\s]*')
+_HEADER_LINES = 10
+
+
+@dataclass(frozen=True)
+class _Header:
+    """The session's start in Unix time, and the rate, which a list of intervals lacks."""
+
+    start_s: float
+    rate_hz: float | None
+    lines: int
 
 
 def recognises(source: Source) -> bool:
-    return _start_s(source) is not None
+    return _header(source) is not None
 
 
 def is_archive(source: Source) -> bool:
@@ -79,11 +93,9 @@ def _file_name(member: Source) -> str:
 
 
 def _session(name: str, sources: list[Source], tag_files: list[Source]) -> Recording:
-    starts_s = [_start_s(source) or 0.0 for source in sources]
-    zero_s = min(starts_s)
-    found = [
-        _channel(each, start_s - zero_s) for each, start_s in zip(sources, starts_s, strict=True)
-    ]
+    headers = {source: header for source in sources if (header := _header(source))}
+    zero_s = min(header.start_s for header in headers.values())
+    found = [_channel(source, header, zero_s) for source, header in headers.items()]
     tags_s = [_unix_s(line) for file in tag_files for line in file.first_lines if line.strip()]
     return Recording(
         name,
@@ -94,16 +106,16 @@ def _session(name: str, sources: list[Source], tag_files: list[Source]) -> Recor
     )
 
 
-def _channel(source: Source, start_s: float) -> Channel | None:
-    if _IBI_START.fullmatch(source.first_lines[0]):
-        ends_s, intervals_s = _columns(source, 1, "time", "IBI")
+def _channel(source: Source, header: _Header, zero_s: float) -> Channel | None:
+    start_s, rate_hz = header.start_s - zero_s, header.rate_hz
+    if rate_hz is None:
+        ends_s, intervals_s = _columns(source, header.lines, "time", "IBI")
         timed = np.isfinite(ends_s)
         if not (intervals_s[timed] > 0).any():
             return None
         beats = beats_from_stamped_list(intervals_s[timed], start_s + ends_s[timed])
         return Channel("IBI", Role.INTERVALS, _since(beats, start_s))
-    (samples,) = _columns(source, 2, "value")
-    rate_hz = _rate_hz(source) or _BVP_RATE_HZ
+    (samples,) = _columns(source, header.lines, "value")
     # The pulse wave is the only signal that the E4 samples this fast, whatever its file is called.
     name, role = ("BVP", Role.PPG) if rate_hz == _BVP_RATE_HZ else (source.stem, Role.OTHER)
     return Channel(name, role, Signal(samples, rate_hz, start_s, name))
@@ -119,16 +131,18 @@ def _columns(source: Source, skip_lines: int, *titles: str) -> list[FloatArray]:
     return [table.numbers(title) for title in titles]
 
 
-def _start_s(source: Source) -> float | None:
-    """The session's start, if the first lines are those of an E4 file."""
-    first = source.first_lines[0] if source.first_lines else ""
-    match = _IBI_START.fullmatch(first) or (_rate_hz(source) and _WAVEFORM_START.fullmatch(first))
-    return _unix_s(match["start"]) if match else None
-
-
-def _rate_hz(source: Source) -> int | None:
-    match = _RATE.fullmatch(source.first_lines[1]) if len(source.first_lines) > 1 else None
-    return int(match["rate"]) if match else None
+def _header(source: Source) -> _Header | None:
+    """The lines that open an E4 file: a start with the word IBI, or a start and then a rate."""
+    numbered = enumerate(source.first_lines[:_HEADER_LINES], start=1)
+    lines = [(number, line.strip()) for number, line in numbered if line.strip(" \t,;")]
+    for (number, line), (next_number, next_line) in pairwise([*lines, (0, "")]):
+        if (match := _IBI_START.fullmatch(line)) and (start_s := _unix_s(match["start"])):
+            return _Header(start_s, None, number)
+        if (rate := _RATE.fullmatch(next_line)) and (start_s := _unix_s(line)):
+            return _Header(start_s, float(rate["rate"].replace(",", ".")), next_number)
+        if line[:1].isdigit():
+            break
+    return None
 
 
 def _unix_s(line: str) -> float | None:

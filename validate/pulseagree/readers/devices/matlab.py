@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from pulseagree.model import Channel, FloatArray, ReadError, Recording, Role
+from pulseagree.model import FloatArray, ReadError, Recording, Role
 from pulseagree.readers import limits, names
 from pulseagree.readers.columns.recording import recording_from_table
 from pulseagree.readers.columns.sampling import is_rate_name
@@ -22,6 +22,15 @@ _LABELS = ("labels", "label", "titles", "names", "channels", "channel names", "c
 _FEWEST_SAMPLES = 10
 _MOST_CHANNELS = 256
 _DEEPEST_NESTING = 8
+
+
+@dataclass(frozen=True)
+class _Sampling:
+    """A vector's length, and the variable that gives its rate."""
+
+    size: int
+    rate_name: str = ""
+    rate_hz: float | None = None
 
 
 def recognises(source: Source) -> bool:
@@ -47,9 +56,9 @@ def read(source: Source, rate_hz: float | None) -> Recording:
             f"{source.name} comes from LabChart, which joins all channels into one vector. "
             "Export the recording from LabChart as text."
         )
-    groups: dict[tuple[int, float | None], dict[str, FloatArray]] = defaultdict(dict)
+    groups: dict[_Sampling, dict[str, FloatArray]] = defaultdict(dict)
     for name, values in _vectors(variables):
-        groups[values.size, _rate_hz(name, variables)][name] = values
+        groups[_sampling(name, values.size, variables)][name] = values
     if not groups:
         raise ReadError(
             f"{source.name} holds no vector of samples. Save one recording per file, with each "
@@ -59,26 +68,36 @@ def read(source: Source, rate_hz: float | None) -> Recording:
 
 
 def _joined(
-    source: str,
-    groups: dict[tuple[int, float | None], dict[str, FloatArray]],
-    given_hz: float | None,
+    source: str, groups: dict[_Sampling, dict[str, FloatArray]], given_hz: float | None
 ) -> Recording:
     """Vectors of one length and rate form a table. The user's rate is that of the main one."""
-    main = max(groups, key=lambda key: (any(map(_has_role, groups[key])), key[0]))
-    whole = recording_from_table(_table(source, groups[main]), given_hz, main[1])
-    channels: list[Channel] = list(whole.channels)
-    notes = list(whole.warnings)
-    for key, vectors in groups.items():
-        if key != main:
-            try:
-                part = recording_from_table(_table(source, vectors), None, key[1])
-            except ReadError:
-                notes.append(f"Left out, for want of a rate of their own: {', '.join(vectors)}.")
-                continue
+    main = max(groups, key=lambda each: (any(map(_has_role, groups[each])), each.size))
+    whole = recording_from_table(_table(source, groups[main]), given_hz, main.rate_hz)
+    channels, notes = list(whole.channels), list(whole.warnings)
+    for sampling, vectors in groups.items():
+        if sampling == main:
+            continue
+        try:
+            rate_hz = _own_rate_hz(sampling, main)
+            part = recording_from_table(_table(source, vectors), None, rate_hz)
+        except ReadError as error:
+            if sampling.rate_hz and any(map(_has_role, vectors)):
+                raise ReadError(
+                    f"{source} gives one rate, {sampling.rate_name}, for signals of different "
+                    "lengths. Save a rate for each, such as fs_ecg and fs_ppg."
+                ) from error
+            notes.append(f"Left out, for want of a rate of their own: {', '.join(vectors)}.")
+        else:
             channels += part.channels
             notes += part.warnings
     numbered = tuple(replace(channel, column=at) for at, channel in enumerate(channels))
     return replace(whole, channels=numbered, warnings=tuple(notes))
+
+
+def _own_rate_hz(sampling: _Sampling, main: _Sampling) -> float | None:
+    """One rate cannot be that of two signals of quite different lengths."""
+    is_shared = sampling.rate_name == main.rate_name
+    return None if is_shared and abs(sampling.size / main.size - 1) > 0.1 else sampling.rate_hz
 
 
 def _has_role(name: str) -> bool:
@@ -119,7 +138,7 @@ def _labels(variables: Variables, count: int) -> list[str]:
     return []
 
 
-def _rate_hz(name: str, variables: Variables) -> float | None:
+def _sampling(name: str, size: int, variables: Variables) -> _Sampling:
     """The one rate that is meant for a vector: `fs_ecg` or `ecg.fs` for `ecg`, or else `fs`."""
     scalars = {
         key: float(value)
@@ -127,16 +146,17 @@ def _rate_hz(name: str, variables: Variables) -> float | None:
         if not isinstance(value, list) and value.ndim == 0 and value > 0
     }
     if "isi" in scalars and variables.get("isi_units") == ["ms"]:
-        return 1000 / scalars["isi"]  # AcqKnowledge's export.
+        return _Sampling(size, "isi", 1000 / scalars["isi"])  # AcqKnowledge's export.
     own = set(names.words(name).split())
-    closeness: dict[float, int] = {}
-    for key, rate_hz in scalars.items():
+    closeness = {}
+    for key in filter(is_rate_name, scalars):
         words = set(names.words(key).split())
-        is_for_another = any(names.role_of(word) is not Role.OTHER for word in words - own)
-        if is_rate_name(key) and not is_for_another:
-            closeness[rate_hz] = max(len(words & own), closeness.get(rate_hz, 0))
-    closest = [rate for rate, shared in closeness.items() if shared == max(closeness.values())]
-    return closest[0] if len(closest) == 1 else None
+        if all(names.role_of(word) is Role.OTHER for word in words - own):
+            closeness[key] = len(words & own)
+    closest = [key for key, shared in closeness.items() if shared == max(closeness.values())]
+    if len({scalars[key] for key in closest}) != 1:
+        return _Sampling(size)
+    return _Sampling(size, closest[0], scalars[closest[0]])
 
 
 def _is_hdf5(source: Source) -> bool:

@@ -38,7 +38,7 @@ class Kind(Enum):
 
 
 def kind_of(cell: str) -> Kind:
-    if _NUMBER.fullmatch(cell):
+    if _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)):
         return Kind.NUMBER
     if cell.lower() in MISSING:
         return Kind.MISSING
@@ -53,12 +53,10 @@ class Notation:
     groups_with_other_mark: bool = False
 
 
-def notation_of(cells: Sequence[str]) -> Notation:
+def notation_of(cells: Sequence[str], table_groups_with: set[str]) -> Notation:
     numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
-    for cell in numbers:
-        marks = re.findall("[.,]", cell)
-        if len(marks) > 1:
-            return Notation(_OTHER_MARK[marks[0]], groups_with_other_mark=True)
+    if len(groups_with := sure_grouping_marks(numbers) or table_groups_with) == 1:
+        return Notation(_OTHER_MARK[min(groups_with)], groups_with_other_mark=True)
     commas = sum("," in cell for cell in numbers)
     return Notation("," if commas > sum("." in cell for cell in numbers) else ".")
 
@@ -74,12 +72,20 @@ def sure_decimal_marks(cells: Iterable[str]) -> set[str]:
     }
 
 
+def sure_grouping_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some number has before another mark, and so not as its decimal mark."""
+    return {
+        marks[0]
+        for cell in cells
+        if len(marks := re.findall("[.,]", cell)) > 1 and _NUMBER.fullmatch(cell)
+    }
+
+
 def doubtful_thousand(cells: Sequence[str], sure_marks: set[str], separator: str) -> str | None:
     """A cell such as 1,114, if the table gives cause to think that it means 1114."""
-    notation = notation_of(cells)
-    mark = notation.decimal
+    mark = notation_of(cells, set()).decimal
     marked = [cell for cell in cells if mark in cell and _THOUSAND_OR_FRACTION.fullmatch(cell)]
-    if not marked or notation.groups_with_other_mark or mark in sure_marks:
+    if not marked or mark in sure_marks:
         return None
     whole = [int(cell) for cell in cells if re.fullmatch(r"[1-9]\d{0,2}", cell)]
     fraction = statistics.median(abs(float(cell.replace(",", "."))) for cell in marked)

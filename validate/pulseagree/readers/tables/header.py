@@ -48,7 +48,7 @@ def find_header(rows: Sequence[Row], *, expect_names: bool = False) -> Header:
     filled = [position for position, row in enumerate(rows) if any(row)]
     if not filled:
         return Header(len(rows), len(rows))
-    body = _describe([rows[position] for position in filled[len(filled) // 2 :][-_BODY_ROWS:]])
+    body = _describe([rows[position] for position in filled])
     first_data = next((each for each in filled if _is_data(rows[each], body)), None)
     if first_data is None:
         return _header_at(rows, _names_of_text_table(rows, filled, body), body)
@@ -72,7 +72,8 @@ def extent(row: Row) -> int:
     return max((position + 1 for position, cell in enumerate(row) if cell), default=0)
 
 
-def _describe(rows: Sequence[Row]) -> _Body:
+def _describe(filled: Sequence[Row]) -> _Body:
+    rows = filled[len(filled) // 2 :][-_BODY_ROWS:]
     width = Counter(map(extent, rows)).most_common(1)[0][0]
     value_kinds = {}
     for position in range(width):
@@ -86,9 +87,12 @@ def _describe(rows: Sequence[Row]) -> _Body:
         for position, cell in enumerate(row)
         if position not in value_kinds and kind_of(cell) is Kind.TEXT
     }
+    return _Body(width, value_kinds, shapes, _are_numbered(filled[-max(len(rows), 3) :]))
+
+
+def _are_numbered(rows: Sequence[Row]) -> bool:
     counts = [int(row[0]) for row in rows if re.fullmatch("[0-9]{1,12}", row[0])]
-    is_counter = len(counts) == len(rows) > 1 and all(b - a == 1 for a, b in pairwise(counts))
-    return _Body(width, value_kinds, shapes, is_counter)
+    return len(counts) == len(rows) > 2 and all(b - a == 1 for a, b in pairwise(counts))
 
 
 def _shape(cell: str) -> str:

@@ -1,5 +1,7 @@
 """Named columns, each of which can be had as text or as numbers."""
 
+import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -50,7 +52,10 @@ class Column:
         return [cell for cell in _as_text(filled) if cell]
 
     def text(self) -> list[str]:
-        return _as_text(self.cells)
+        """The cells. An accent can be stored in two ways, and the first way stands for both."""
+        spellings: dict[str, str] = {}
+        written = _as_text(self.cells)
+        return [spellings.setdefault(unicodedata.normalize("NFC", cell), cell) for cell in written]
 
     def cell(self, row: int) -> str:
         return _as_text(self.cells.slice(row, 1))[0]
@@ -91,7 +96,7 @@ class Table:
         return [column.name for column in self.fields]
 
     def has(self, column: str) -> bool:
-        return column.strip().casefold() in map(str.casefold, self.columns)
+        return _loosely(column) in map(_loosely, self.columns)
 
     def line(self, row: int) -> int:
         return int(self.lines[row])
@@ -117,7 +122,7 @@ class Table:
         return float(values[row])
 
     def column(self, name: str) -> Column:
-        for spelling in (str, str.casefold):
+        for spelling in (str, str.casefold, _loosely):
             found = [each for each in self.fields if spelling(each.name) == spelling(name.strip())]
             if len(found) > 1:
                 raise ReadError(
@@ -134,13 +139,16 @@ class Table:
             values = np.asarray(column.cells.to_numpy(), dtype=np.float64)
             infinite = np.isinf(values)
             return (np.where(infinite, np.nan, values) if infinite.any() else values), infinite
-        if doubtful := cells.doubtful_thousand(column.sample, self._decimal_marks, self.separator):
+        notation = cells.notation_of(column.sample, self._grouping_marks)
+        if not notation.groups_with_other_mark and (
+            doubtful := cells.doubtful_thousand(column.sample, self._decimal_marks, self.separator)
+        ):
             raise ReadError(
                 f"{self.source}, line {self.line(pc.index(column.cells, doubtful).as_py())}: "
                 f"{doubtful!r} in column {column.name!r} may have a decimal mark or a thousands "
                 "separator. Save the table with decimal points and no thousands separators."
             )
-        return cells.to_numbers(column.cells.cast(pa.string()), cells.notation_of(column.sample))
+        return cells.to_numbers(column.cells.cast(pa.string()), notation)
 
     def not_a_number(self, column: Column, row: int) -> ReadError:
         return ReadError(
@@ -157,9 +165,21 @@ class Table:
         return replace(self, fields=fields, lines=self.lines[keep])
 
     @cached_property
+    def _sample(self) -> list[str]:
+        return [cell for column in self.fields if column.holds_text for cell in column.sample]
+
+    @cached_property
     def _decimal_marks(self) -> set[str]:
-        written = (column for column in self.fields if column.holds_text)
-        return cells.sure_decimal_marks(cell for column in written for cell in column.sample)
+        return cells.sure_decimal_marks(self._sample)
+
+    @cached_property
+    def _grouping_marks(self) -> set[str]:
+        return cells.sure_grouping_marks(self._sample) - self._decimal_marks
+
+
+def _loosely(name: str) -> str:
+    """`Start S` and `start_s` are one name."""
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold().strip())
 
 
 def _as_text(values: pa.ChunkedArray) -> list[str]:

@@ -133,7 +133,8 @@ def _losses(times_s: FloatArray, anchors: IntArray, period_s: float, shortest_s:
     window = max(int(min(max(_FEWEST_WINDOW_ANCHORS, anchors_per_window), anchors.size / 6)), 2)
     ahead_s = minimum_filter1d(late_s, window, origin=-(window // 2), mode="nearest")
     # A loss that stands out of the jitter from one stamp to the next.
-    plain_s = max(shortest_s, _PLAIN_SDS * _robust_sd(excess_s))
+    catching_up_s = -float(np.percentile(excess_s[:PROBE_SAMPLES], 2))
+    plain_s = max(shortest_s, _PLAIN_SDS * _robust_sd(excess_s), 1.3 * catching_up_s)
     is_loss = np.diff(ahead_s) > plain_s
     # At the end there is no time left to catch up.
     is_loss[-2:] &= excess_s[-2:] > max(3 * -excess_s.min(), plain_s)

@@ -14,6 +14,7 @@ from pulseagree.readers.timing.drops import PROBE_SAMPLES, Line
 RATE_TOLERANCE = 0.001
 # Between uneven frames, a longer step could hide the whole rise of a pulse.
 _LONGEST_BRIDGED_S = 0.25
+_FASTEST_CAMERA_HZ = 65
 _LEAST_WANDER_S = 0.03
 _WANDER_BLOCK_S = 1.0
 # Gaps may make a channel this long, or ten times its samples, before we doubt the clock.
@@ -140,33 +141,29 @@ def _follows_stamps(times_s: FloatArray, waveforms: Sequence[FloatArray]) -> boo
 
 
 def _is_restless(line: Line, times_s: FloatArray) -> bool:
-    """Whether single frames are so loosely timed, as a camera's, that a late one proves no loss."""
+    """Whether these are frames so loosely timed, as a camera's, that a late one proves no loss."""
     steps_s = np.diff(times_s[:PROBE_SAMPLES])
-    is_loose = np.median(np.abs(steps_s - line.period_s)) > 0.1 * line.period_s
-    if not is_loose or line.anchors.size < 0.9 * times_s.size:
-        return False
-    _, levels_s, noise_s = _levels(line, line.errors_s(times_s), times_s.size)
-    return bool(levels_s.size and np.std(levels_s) > max(2 * noise_s, 0.1 * line.period_s))
-
-
-def _levels(line: Line, errors_s: FloatArray, samples: int) -> tuple[FloatArray, FloatArray, float]:
-    """In blocks: their middle sample, their usual error, and how much of that is chance."""
-    blocks = min(errors_s.size // 24, int(samples * line.period_s / _WANDER_BLOCK_S), 20_000)
-    if blocks < 4:
-        return np.empty(0), np.empty(0), 0.0
-    size = errors_s.size // blocks
-    used = errors_s.size // size * size
-    in_blocks = errors_s[:used].reshape(-1, size)
-    noise_s = float(np.percentile(in_blocks.std(axis=1), 75)) / np.sqrt(size)
-    return line.anchors[:used].reshape(-1, size).mean(axis=1), np.median(in_blocks, axis=1), noise_s
+    is_loose = np.median(np.abs(steps_s - line.period_s)) > 0.12 * line.period_s
+    is_rounded = np.unique(steps_s.round(4), return_counts=True)[1].max() > 0.3 * steps_s.size
+    is_frames = line.period_s > 1 / _FASTEST_CAMERA_HZ and line.anchors.size > 0.9 * times_s.size
+    return bool(is_frames and is_loose and not is_rounded)
 
 
 def _wander_s(line: Line, errors_s: FloatArray, samples: int) -> FloatArray | None:
     """For each sample, how far the stamps stray from the line in the long run, if that matters."""
-    centres, levels_s, noise_s = _levels(line, errors_s, samples)
-    least_s = max(line.period_s, _LEAST_WANDER_S, 10 * noise_s)
-    if not levels_s.size or np.ptp(np.percentile(levels_s, [2, 98])) < least_s:
+    blocks = min(errors_s.size // 24, int(samples * line.period_s / _WANDER_BLOCK_S), 20_000)
+    if blocks < 4:
         return None
+    size = errors_s.size // blocks
+    used = errors_s.size // size * size
+    in_blocks = errors_s[:used].reshape(-1, size)
+    levels_s = np.median(in_blocks, axis=1)
+    chance_s = float(np.percentile(in_blocks.std(axis=1), 75)) / np.sqrt(size)
+    if np.ptp(np.percentile(levels_s, [2, 98])) < max(
+        line.period_s, _LEAST_WANDER_S, 10 * chance_s
+    ):
+        return None
+    centres = line.anchors[:used].reshape(-1, size).mean(axis=1)
     return np.interp(np.arange(samples), centres, levels_s) + _run_out(samples, centres, levels_s)
 
 

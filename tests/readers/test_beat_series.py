@@ -1,0 +1,138 @@
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from pulseagree.model import ReadError, Role
+from pulseagree.readers import read
+
+UNIX_S = 1_700_000_000
+SKIPPED = [100, 200, 201, 202, *range(300, 330)]
+
+
+def beats_in(path, **options):
+    return read(path, **options).preferred(Role.INTERVALS).data
+
+
+def listed_ms(beats):
+    return beats.intervals_ms[beats.reasons != "gap"]
+
+
+LISTS = {
+    "ms": lambda rr: [f"{each:.0f}" for each in rr],
+    "seconds": lambda rr: [f"{each / 1000:.3f}" for each in rr],
+    "decimal commas": lambda rr: [f"{each / 1000:.3f}".replace(".", ",") for each in rr],
+    "titled": lambda rr: ["RR (ms)", *map(str, rr)],
+    "titled with decimal commas": lambda rr: ["IBI", *(f"{each:.0f},0" for each in rr)],
+    "titled with a unit": lambda rr: ["ms", *map(str, rr)],
+    "one line with spaces": lambda rr: [" ".join(f"{each:.0f}" for each in rr)],
+    "one line with commas": lambda rr: ["rr", ",".join(f"{each:.0f}" for each in rr)],
+    "spaces in thousands": lambda rr: [f"{each:,.0f}".replace(",", " ") for each in rr],
+    "numbered": lambda rr: [f"{row}\t{each}" for row, each in enumerate(rr)],
+    "blank lines": lambda rr: [f"{each}\n" for each in rr],
+    "beat times": lambda rr: [f"{each:.3f}" for each in 5 + np.cumsum([0, *rr]) / 1000],
+    "named beat times": lambda rr: ["time (ms)", *map(str, np.cumsum([0, *rr]))],
+}
+
+
+@pytest.mark.parametrize("spelling", LISTS)
+def test_any_list_gives_the_same_intervals(write, rr_ms, spelling):
+    beats = beats_in(write("p01.txt", *LISTS[spelling](rr_ms)))
+    np.testing.assert_allclose(beats.intervals_ms, rr_ms)
+    assert beats.accepted.all()
+    assert beats.times_s[0] == 0
+
+
+STAMPED = {
+    "ends": (["time,rr"], lambda end, rr: f"{end:.3f},{rr}"),
+    "starts": (["time,rr"], lambda end, rr: f"{end - rr / 1000:.3f},{rr}"),
+    "unix ms": (["timestamp;IBI [s]"], lambda end, rr: f"{1000 * (UNIX_S + end):.0f};{rr / 1000}"),
+    "headerless": ([], lambda end, rr: f"{end:.3f} {rr / 1000}"),
+    "rates at ends": ([], lambda end, rr: f"{end:.3f} {60_000 / rr}"),
+    "rates at starts": (["t,HR"], lambda end, rr: f"{end - rr / 1000:.3f},{60_000 / rr}"),
+}
+
+
+@pytest.mark.parametrize("layout", STAMPED)
+def test_skipped_beats_stay_gaps(write, rr_ms, layout):
+    header, row = STAMPED[layout]
+    ends_s, kept_ms = np.delete(np.cumsum(rr_ms) / 1000, SKIPPED), np.delete(rr_ms, SKIPPED)
+    beats = beats_in(write("p01.txt", *header, *map(row, ends_s + 50, kept_ms)))
+    np.testing.assert_allclose(listed_ms(beats), kept_ms)
+    assert np.flatnonzero(beats.reasons == "gap").tolist() == [100, 200, 298]
+    np.testing.assert_allclose(beats.times_s[1:][beats.accepted], ends_s, atol=0.001)
+
+
+@pytest.mark.parametrize(("skipped", "gaps"), [([], 0), (SKIPPED, 3)])
+def test_stamps_in_whole_seconds_show_real_gaps_and_no_others(write, rr_ms, skipped, gaps):
+    ends_s, kept_ms = np.delete(np.cumsum(rr_ms) / 1000, skipped), np.delete(rr_ms, skipped)
+    stamps = [datetime.fromtimestamp(UNIX_S + int(end_s), UTC) for end_s in ends_s]
+    rows = map("{:%Y-%m-%d %H:%M:%S %z}, {}, {}, 1, 1".format, stamps, kept_ms, kept_ms.cumsum())
+    path = write("logger.csv", "date, rr, since_start, window, lap", *rows, newline="\r")
+    beats = beats_in(path)
+    np.testing.assert_allclose(listed_ms(beats), kept_ms)
+    assert (beats.reasons == "gap").sum() == gaps
+    assert np.percentile(np.abs(beats.times_s[1:][beats.accepted] - ends_s), 97) < 0.2
+
+
+def test_a_blank_in_a_list_is_a_gap(write):
+    recording = read(write("a.csv", "n,rr", "1,800", "2,810", "3,", "4,0", "5,790"))
+    assert recording.channels[0].data.reasons.tolist() == ["", "", "gap", ""]
+    assert "kept as gaps" in recording.warnings[0]
+
+
+def test_two_columns_of_intervals_can_be_chosen_by_name(write):
+    path = write("a.csv", "rr_ecg,rr_ppg", "800,805", "810,812", "790,")
+    chosen = read(path, ppg="rr_ppg").preferred(Role.INTERVALS)
+    assert chosen.name == "rr_ppg"
+    np.testing.assert_allclose(chosen.data.intervals_ms, [805, 812])
+
+
+def test_intervals_among_the_rows_of_a_waveform_are_read_with_it(write, rr_ms, pulse):
+    ends = dict(zip(np.rint(np.cumsum(rr_ms[:30]) / 10), rr_ms, strict=False))
+    rows = [f"{i / 100},{pulse(i / 100):.3f},{ends.get(i, '')}" for i in range(3000)]
+    recording = read(write("a.csv", "time,ecg,rr", *rows))
+    np.testing.assert_allclose(recording.channel("rr").data.intervals_ms, rr_ms[:30])
+    assert recording.ecg.rate_hz == 100
+
+
+@pytest.mark.parametrize(
+    ("title", "step_s", "value"),
+    [
+        ("HR", 1, lambda t: 60 + np.sin(t / 9)),
+        ("RR", 1, lambda t: 15 + np.sin(t / 9)),
+        ("RR", 1, lambda t: 950 + 20 * np.sin(t / 9)),
+        ("RR (ms)", 0.25, lambda t: 900 + 50 * np.sin(t)),
+    ],
+)
+def test_a_trend_is_not_taken_for_beats(write, title, step_s, value):
+    rows = [f"{t},{value(t):.2f}" for t in step_s * np.arange(300)]
+    assert read(write("a.csv", f"time (s),{title}", *rows)).channels[0].role is Role.OTHER
+
+
+@pytest.mark.parametrize("rate_hz", [25, 50, 100, 1000])
+@pytest.mark.parametrize("height", [10, 150])
+def test_a_raw_pulse_wave_is_not_taken_for_intervals(write, pulse, rate_hz, height):
+    noise = np.random.default_rng(0).normal(0, 2, 20 * rate_hz)
+    counts = np.rint(600 + height * pulse(np.arange(20 * rate_hz) / rate_hz) + noise)
+    with pytest.raises(ReadError, match="--rate HZ"):
+        read(write("pp01.txt", *map(str, counts)))
+
+
+def test_intervals_of_slow_paced_breathing_are_not_taken_for_a_pulse_wave(write):
+    rr_ms = np.rint(850 + 180 * np.sin(2 * np.pi * 0.085 * np.arange(400)))
+    np.testing.assert_allclose(beats_in(write("p01.txt", *map(str, rr_ms))).intervals_ms, rr_ms)
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (["RR (s)", "800", "810"], "said to be in s"),
+        (["RR (ms)", "1.114", "1.020"], "said to be in ms"),
+        (["1,114", "987", "1,020", "950", "1,100"], "thousands separator"),
+        (["1.114", "987", "1.020", "950", "1.100"], "thousands separator"),
+    ],
+)
+def test_a_unit_in_doubt_is_refused(write, lines, cause):
+    with pytest.raises(ReadError, match=cause):
+        read(write("a.txt", *lines))

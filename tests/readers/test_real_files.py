@@ -1,0 +1,94 @@
+import json
+
+import numpy as np
+import pytest
+
+from pulseagree.model import ReadError, Role
+from pulseagree.readers import read, read_table, scan_folder
+
+# The files that themselves lack the rate or the names.
+OPTIONS = {
+    "csv/bio_resting_5min_100hz.csv": {"rate_hz": 100},
+    "arduino/data.csv": {"rate_hz": 100, "ppg": 0},
+}
+NORDLING = {"rate_hz": 50, "ppg": 2, "ecg": 3}
+
+
+def test_every_device_sample_is_read_as_its_own_library_reads_it(data):
+    entries = json.loads((data / "devices/expected.json").read_text())
+    files = [entry for entry in entries if "path" in entry]
+    assert len(files) > 40
+    for entry in files:
+        options = NORDLING if entry["kind"] == "nordling" else OPTIONS.get(entry["path"], {})
+        recording = read(data / "devices" / entry["path"], **options)
+        for expected in entry["channels"]:
+            name, role = expected["name"], Role(expected["role"])
+            channel = recording.channel(name) if name else recording.preferred(role)
+            assert (channel.role, channel.size) == (role, expected["samples"]), entry["path"]
+            if role is Role.INTERVALS:
+                listed_ms = channel.data.intervals_ms[channel.data.reasons != "gap"]
+                rate_bpm = 60_000 / listed_ms.mean()
+                assert rate_bpm == pytest.approx(expected["mean_hr_bpm"], abs=0.06), entry["path"]
+            else:
+                rate_hz = channel.data.rate_hz
+                assert rate_hz == pytest.approx(expected["rate_hz"], rel=3e-4), entry["path"]
+
+
+@pytest.mark.parametrize("name", [*OPTIONS])
+def test_a_file_without_a_rate_is_not_given_one(data, name):
+    with pytest.raises(ReadError, match="--rate HZ"):
+        read(data / "devices" / name)
+
+
+def test_every_bidmc_recording_has_lead_ii_and_a_ppg_at_125_hz(data):
+    files = read_table(data / "bidmc/recordings.csv").text("file")
+    recordings = [read(data / "bidmc" / file) for file in files]
+    found = {(r.ecg.name, r.ppg.name, r.ecg.rate_hz, r.ppg.samples.size) for r in recordings}
+    assert found == {("II", "PLETH", 125.0, 60_001)}
+    assert not any(recording.warnings for recording in recordings)
+    assert sum(bool(recording.preferred(Role.PRESSURE)) for recording in recordings) == 10
+    assert [path.name for path in scan_folder(data / "bidmc").recordings] == files
+
+
+def test_a_monitors_numerics_are_neither_waveforms_nor_beats(data):
+    recording = read(data / "bidmc/bidmc_01_Numerics.csv")
+    assert {channel.role for channel in recording.channels} == {Role.OTHER}
+
+
+def test_beat_rate_series_keep_every_listed_value_and_follow_their_stamps(data):
+    files = scan_folder(data / "meditation").recordings
+    assert len(files) == 49
+    for path in files:
+        stamps_s, rates_bpm = np.loadtxt(path).T
+        beats = read(path).preferred(Role.INTERVALS).data
+        listed = beats.reasons != "gap"
+        np.testing.assert_allclose(beats.intervals_ms[listed], 60_000 / rates_bpm, rtol=1e-9)
+        stamped_s = beats.times_s[:-1] if path.parent.name == "metron" else beats.times_s[1:]
+        # The rates come from rounded intervals, whose errors add up over the hours.
+        assert np.ptp(stamped_s[listed] - stamps_s) < 0.001 + 5e-5 * np.ptp(stamps_s), path
+
+
+@pytest.mark.parametrize("device", ["heartmath", "kyto", "rhythm"])
+def test_beats_sent_in_packets_stay_near_their_stamps(data, device):
+    path = data / f"devices/intervals/wearable_hrv/test_{device}.csv"
+    stamps_s = np.loadtxt(path, delimiter=",", skiprows=2)[:, 0] / 1000
+    recording = read(path)
+    beats = recording.channels[0].data
+    ends_s = recording.started_at.timestamp() + beats.times_s[1:][beats.reasons != "gap"]
+    assert np.percentile(np.abs(stamps_s - ends_s), 95) < 2
+
+
+def test_polar_pulse_intervals_keep_their_flags_and_markers(data):
+    recording = read(data / "devices/polar/Polar_Sense_PPI.txt")
+    reasons = recording.channels[0].data.reasons
+    assert ((reasons == "device_flag").sum(), (reasons == "gap").sum()) == (21, 0)
+    start, stop = recording.markers
+    assert (start.label, stop.time_s - start.time_s) == ("MARKER_START", pytest.approx(481.015))
+
+
+@pytest.mark.parametrize("name", ["biopac/r42_test.acq", "biopac/physio-5.0.1-c.acq"])
+def test_a_biopac_file_that_is_cut_short_is_refused(data, write, name, capfd):
+    content = (data / "devices" / name).read_bytes()
+    with pytest.raises(ReadError, match="cut short"):
+        read(write("cut.acq", content[: len(content) // 2]))
+    assert capfd.readouterr() == ("", "")

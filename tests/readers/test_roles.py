@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from pulseagree.model import ChannelError, Role
+from pulseagree.readers import read
+from pulseagree.readers.names import role_of
+
+TIMES_S = np.arange(1000) / 50
+NAMES = {
+    Role.ECG: "II|AVR|aVF|MCL|MLII|Lead I|EKG - ERS100C|ecg [uV]|rawECG|ECG_Clean|ЭКГ",
+    Role.PPG: "PLETH|Pléth|BVP|ppg_green|IR Count|SpO2 Pleth|cardiac|Shimmer_92E8_PPG_A13_CAL",
+    Role.INTERVALS: "RR|rri|R-R (s)|IBI|PP-interval [ms]|ecg_rr|Interval|RRInterval",
+    Role.PRESSURE: "ABP|ART|Finger Pressure|reBAP",
+    Role.RESPIRATION: "RESP|RSP|respiratory|ECG_RESP|Atmung",
+    Role.OTHER: "CVP|PAP|NBP|HR|PULSE|SpO2|HRV|ECG_Rate|PPG_Quality|ECG_R_Peaks|PPGtoHR|ambient|"
+    "ibi_cumulative|ABP mean|Pressure|Sample interval|ECG_EMG_Status1|IR temperature|mv|V1",
+}
+
+
+@pytest.mark.parametrize("role", NAMES)
+def test_names_give_roles(role):
+    assert [name for name in NAMES[role].split("|") if role_of(name) is not role] == []
+
+
+@pytest.fixture
+def table(write):
+    def write_columns(name="a.csv", **columns):
+        rows = np.column_stack([TIMES_S, *columns.values()]).round(5)
+        return write(name, ",".join(["time", *columns]), *(",".join(map(str, row)) for row in rows))
+
+    return write_columns
+
+
+def test_lead_ii_is_preferred_unless_it_is_flat(table, pulse):
+    wave = pulse(TIMES_S)
+    assert read(table(AVR=wave, V=wave, II=wave)).ecg.name == "II"
+    assert read(table(AVR=wave, V=wave, II=0 * wave)).ecg.name == "V"
+
+
+def test_default_column_names_are_no_leads(table, pulse):
+    with pytest.raises(ChannelError, match="--ecg CHANNEL"):
+        _ = read(table(V1=pulse(TIMES_S), V2=pulse(TIMES_S))).ecg
+
+
+@pytest.mark.parametrize("name", ["Puls", "hr"])
+def test_content_tells_a_pulse_wave_from_a_rate_of_the_same_name(table, pulse, name):
+    assert read(table(**{name: 500 + 80 * pulse(TIMES_S)})).ppg.name == name
+    for rates in (70 + 5 * np.sin(TIMES_S), 70 + 5 * np.sin(7 * np.floor(TIMES_S))):
+        path = table(**{name: rates})
+        assert read(path).preferred(Role.PPG) is None
+        assert "trend of rates" in read(path, ppg=name).warnings[0]
+
+
+def test_of_a_cameras_colours_the_one_with_the_strongest_pulse_is_chosen(table, pulse):
+    wave = pulse(TIMES_S)
+    recording = read(table(R=250 + 0.5 * wave, G=40 + 2 * wave, B=0.001 * wave))
+    assert [channel.role for channel in recording.channels] == [Role.PPG, Role.PPG, Role.OTHER]
+    assert recording.ppg.name == "G"
+
+
+def test_a_lone_plain_channel_takes_its_role_from_the_files_name(table, pulse):
+    recording = read(table("p01_ppg.csv", value=pulse(TIMES_S)))
+    assert recording.ppg.name == "value"
+    assert "file's name" in recording.warnings[0]
+
+
+def test_the_user_overrules_names_by_name_or_column(table, pulse):
+    path = table(II=pulse(TIMES_S), PLETH=pulse(TIMES_S), aux=pulse(TIMES_S))
+    assert read(path, ppg="AUX").ppg.name == "aux"
+    assert read(path, ecg=3).ecg.name == "aux"
+    swapped = read(path, ecg="pleth", ppg="1")
+    assert (swapped.ecg.name, swapped.ppg.name) == ("PLETH", "II")
+
+
+@pytest.mark.parametrize(
+    ("choice", "cause"),
+    [
+        ({"ppg": "plet"}, "Did you mean 'PLETH'"),
+        ({"ppg": 0}, r"no channel in column 0.*1 \(PLETH\)"),
+        ({"ppg": 1, "ecg": "pleth"}, "both the ECG and the PPG"),
+    ],
+)
+def test_a_choice_that_cannot_be_met_is_explained(table, pulse, choice, cause):
+    with pytest.raises(ChannelError, match=cause):
+        read(table(PLETH=pulse(TIMES_S)), **choice)
+
+
+def test_channels_of_one_name_can_be_told_apart(write):
+    path = write("a.csv", "ECG,ECG", "1,5", "2,7", "1,6")
+    assert read(path, 100, ecg="ECG #2").ecg.samples.tolist() == [5, 7, 6]
+
+
+def test_a_wrong_unit_of_time_is_pointed_out(write):
+    recording = read(write("a.csv", "time (s),ECG", *(f"{8 * i},{i % 7}" for i in range(99))))
+    assert recording.preferred(Role.ECG) is None
+    assert "Check the unit of time" in recording.warnings[0]

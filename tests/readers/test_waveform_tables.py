@@ -1,0 +1,203 @@
+from datetime import UTC, datetime, time, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pulseagree.model import ReadError, Role
+from pulseagree.readers import read
+
+RATE_HZ = 125
+TIMES_S = np.arange(1500) / RATE_HZ
+VALUES = np.round(np.sin(7 * TIMES_S), 4)
+START = datetime(2024, 3, 31, 23, 59, 55)
+UNIX_S = 1_711_929_595
+
+
+def at(time_s):
+    return START + timedelta(seconds=time_s)
+
+
+STAMPS = {
+    "Time [s]": lambda t: f"{t:.3f}",
+    "t": lambda t: f"{t + 100:.5g}",
+    "Zeit (ms)": lambda t: f"{1000 * t:.0f}",
+    "time_us": lambda t: f"{1e6 * t + 1.5e9:.0f}",
+    "sensor timestamp [ns]": lambda t: str(round(1e9 * t) + 7 * 10**17),
+    "min": lambda t: f"{t / 60:.8f}",
+    "timer": lambda t: f"{1000 * t:.0f}",
+    "timestamp": lambda t: f"{UNIX_S + t:.3f}",
+    "unix": lambda t: f"{1000 * (UNIX_S + t):.12E}",
+    "iso": lambda t: at(t).isoformat(),
+    "iso with zone": lambda t: f"{at(t).isoformat()}+02:00",
+    "day first": lambda t: f"{at(t):%d.%m.%Y %H:%M:%S.%f}",
+    "month first": lambda t: f"{at(t):%m/%d/%Y %I:%M:%S.%f %p}",
+    "month name": lambda t: f"{at(t):%d-%b-%Y %H:%M:%S.%f}",
+    "time of day": lambda t: f"{at(t):%H:%M:%S.%f}",
+    "minutes and seconds": lambda t: f"{at(t):%M:%S.%f}",
+    "whole seconds": lambda t: f"{at(t):%H:%M:%S}",
+    "spreadsheet date": lambda t: f"{45382.5 + t / 86400:.11f}",
+}
+
+
+def stamped(write, title, stamps, values=VALUES):
+    return write("a.csv", f"{title},ECG", *map("{},{}".format, stamps, values))
+
+
+@pytest.mark.parametrize("title", STAMPS)
+def test_any_way_of_writing_time_gives_the_rate(write, title):
+    ecg = read(stamped(write, title, map(STAMPS[title], TIMES_S))).ecg
+    assert (ecg.rate_hz, ecg.start_s) == (pytest.approx(RATE_HZ, rel=1e-7), 0)
+    np.testing.assert_array_equal(ecg.samples, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("title", "started_at"),
+    [
+        ("iso", START),
+        ("day first", START),
+        ("month first", START),
+        ("month name", START),
+        ("timestamp", START.replace(tzinfo=UTC)),
+        ("iso with zone", START.replace(tzinfo=UTC) - timedelta(hours=2)),
+        ("time of day", None),
+    ],
+)
+def test_the_start_is_kept_as_the_file_shows_it(write, title, started_at):
+    recording = read(stamped(write, title, map(STAMPS[title], TIMES_S)))
+    assert recording.started_at == started_at
+    assert recording.time_of_day.replace(tzinfo=None) == time(23, 59, 55)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (["time;EKG"], lambda i, t, x: f"{t:.3f};{x}".replace(".", ",")),
+        (["# Time (s)   ECG (mV)"], lambda i, t, x: f"  {t:.3f}   {x}"),
+        (["Zeit ECG"], lambda i, t, x: f"{t:.3f} {x}".replace(".", ",")),
+        (["Run 4", "Subject,7", "", "Time,ECG", "ms,mV"], lambda i, t, x: f"{1000 * t:.0f},{x}"),
+        ([",time,ecg"], lambda i, t, x: f"{i},{t:.3f},{x},"),
+        (["ecg,time"], lambda i, t, x: f"{x},{t:.3f}\r"),
+        (["Sampling rate: 125 Hz", "ECG"], lambda i, t, x: f"{x}".replace(".", ",")),
+        (["fs = 0.125 kHz", "index,ECG"], lambda i, t, x: f"{i},{x}"),
+        (["Sample Rate,125", "n,ECG"], lambda i, t, x: f"{i},{x}"),
+        (["ECG,sampling_rate"], lambda i, t, x: f"{x},125"),
+        (["time,ECG"], lambda i, t, x: f"{t if i % 25 == 0 else ''},{x}"),
+    ],
+)
+def test_any_layout_gives_the_same_signal(write, header, row):
+    ecg = read(write("a.txt", *header, *map(row, range(1500), TIMES_S, VALUES))).ecg
+    assert ecg.rate_hz == pytest.approx(RATE_HZ, rel=1e-7)
+    np.testing.assert_array_equal(ecg.samples, VALUES)
+
+
+def test_workbooks_and_parquet_are_read_like_text(tmp_path):
+    frame = pd.DataFrame({"ECG": VALUES}, pd.DatetimeIndex(map(at, TIMES_S)))
+    frame.to_parquet(tmp_path / "a.parquet")
+    frame.to_excel(tmp_path / "a.xlsx")
+    for name in ("a.parquet", "a.xlsx"):
+        recording = read(tmp_path / name)
+        assert (recording.ecg.rate_hz, recording.started_at) == (RATE_HZ, START)
+        np.testing.assert_array_equal(recording.ecg.samples, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("title", "stamps", "cause"),
+    [
+        ("time", range(1500), "rises by 1 a row, in a unit that is not stated"),
+        ("clock", range(0, 240_000, 160), "rises by 160 a row"),
+        ("time", [f"14:{9 + i // 500:02}" for i in range(1500)], "starts with '14:09'"),
+        ("other", VALUES, "has no time column"),
+    ],
+)
+def test_a_rate_is_never_guessed(write, title, stamps, cause):
+    path = stamped(write, title, stamps)
+    with pytest.raises(ReadError, match=f"a.csv .*{cause}.*--rate HZ"):
+        read(path)
+    assert read(path, 50).ecg.rate_hz == 50
+
+
+def test_a_unit_of_time_that_is_inferred_is_reported(write):
+    recording = read(stamped(write, "timer", map(STAMPS["timer"], TIMES_S)))
+    assert "read as milliseconds" in recording.warnings[0]
+
+
+def test_the_users_rate_overrules_the_stamps_with_a_warning(write):
+    path = stamped(write, "time", TIMES_S)
+    recording = read(path, 130)
+    assert recording.ecg.rate_hz == 130
+    assert ["the time stamps give 125 Hz" in each for each in recording.warnings] == [True]
+    assert read(path, 125).warnings == ()
+
+
+def test_the_stamps_overrule_a_rate_that_the_file_states(write):
+    rows = map("{:.4f},{}".format, np.arange(1500) / 130.6, VALUES)
+    recording = read(write("a.csv", "# sampling rate: 130 Hz", "time,ECG", *rows))
+    assert recording.ecg.rate_hz == pytest.approx(130.6, abs=0.001)
+    assert "states a rate of 130 Hz" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("lost_as", ["no rows", "skipped numbers", "blank cells", "NaN", "text"])
+def test_lost_samples_become_gaps(write, lost_as):
+    lost = range(700, 704)
+    rows = {
+        "no rows": ["time,ECG"] + [f"{i / 125},{VALUES[i]}" for i in range(1500) if i not in lost],
+        "skipped numbers": ["n,ECG"] + [f"{i},{VALUES[i]}" for i in range(1500) if i not in lost],
+        "blank cells": ["ECG"] + ['""' if i in lost else str(VALUES[i]) for i in range(1500)],
+        "NaN": ["ECG"] + ["NaN" if i in lost else str(VALUES[i]) for i in range(1500)],
+        "text": ["ECG"] + ["#DIV/0!" if i in lost else str(VALUES[i]) for i in range(1500)],
+    }[lost_as]
+    expected = VALUES.copy()
+    expected[lost] = np.nan
+    np.testing.assert_array_equal(read(write("a.csv", *rows), 125).ecg.samples, expected)
+
+
+@pytest.mark.parametrize(
+    ("jump_s", "cause"), [(-6, "line 752: .* jumps back"), (3e7, "jumps ahead by 8,333.3 hours")]
+)
+def test_a_clock_that_is_set_is_refused(write, jump_s, cause):
+    with pytest.raises(ReadError, match=cause):
+        read(stamped(write, "time (s)", TIMES_S + jump_s * (TIMES_S >= 6)))
+
+
+def test_a_channel_that_fills_every_fifth_row_keeps_its_own_rate(write):
+    rows = [f"{i / 125},{x},{x if i % 5 == 2 else ''}" for i, x in enumerate(VALUES)]
+    ppg = read(write("a.csv", "time,ECG,PPG", *rows)).ppg
+    assert (ppg.rate_hz, ppg.start_s) == (25, pytest.approx(0.016))
+    np.testing.assert_array_equal(ppg.samples, VALUES[2::5])
+
+
+def test_two_recordings_side_by_side_do_not_share_a_clock(write):
+    rows = map("{},{},{},{}".format, TIMES_S, VALUES, 2 * TIMES_S, VALUES)
+    with pytest.raises(ReadError, match="side by side"):
+        read(write("a.csv", "time_ecg,ecg,time_ppg,ppg", *rows))
+
+
+def test_a_headerless_log_has_channels_by_column_number(write):
+    path = write("log.csv", *(f"{i + 5}, {160 * i}, {x}, {-x}" for i, x in enumerate(VALUES)))
+    with pytest.raises(ReadError, match="--rate HZ"):
+        read(path)
+    recording = read(path, 50, ppg=2, ecg="3")
+    assert (recording.ppg.name, recording.ecg.name, recording.ecg.rate_hz) == ("2", "3", 50)
+    np.testing.assert_array_equal(recording.ecg.samples, -VALUES)
+
+
+def test_a_column_of_events_gives_markers(write):
+    events = {250: "task", 251: "task", 1000: "rest"}
+    rows = [f"{i / 125 + 9},{x},{events.get(i, '')}" for i, x in enumerate(VALUES)]
+    markers = read(write("a.csv", "time,ECG,event", *rows)).markers
+    assert [(each.label, each.time_s) for each in markers] == [("task", 2), ("rest", 8)]
+
+
+def test_a_long_file_is_read_across_blocks_with_its_faults(write):
+    count = 600_000
+    rows = [f"{i / 500:.3f},{i % 977}.5" for i in range(count)]
+    rows[-2000] = f"{(count - 2000) / 500:.3f},lead off"
+    rows[-1] = rows[-1].partition(",")[0]
+    recording = read(write("long.csv", "time,ECG", *rows))
+    expected = np.arange(count) % 977 + 0.5
+    expected[[-2000, -1]] = np.nan
+    np.testing.assert_array_equal(recording.ecg.samples, expected)
+    assert recording.ecg.rate_hz == 500
+    assert f"line {count - 2000 + 2}" in recording.warnings[0]
+    assert recording.channels[0].role is Role.ECG
