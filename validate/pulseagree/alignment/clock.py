@@ -47,13 +47,14 @@ def fit_clock(reference: Beats, test: Beats, pairs: IntArray) -> Clock:
     return Clock(float(offsets_s[0]), drift / PPM, tuple(jumps))
 
 
-def _steady(values: FloatArray) -> FloatArray:
+def steady(values: FloatArray) -> FloatArray:
+    """The values without their outliers, and with their steps."""
     return np.asarray(median_filter(values, STEADY_BEATS, mode="mirror"))
 
 
 def _stretches(delays_s: FloatArray) -> IntArray:
     """For each pair, how many jumps come before it."""
-    steps_s = np.abs(np.diff(_steady(delays_s)))
+    steps_s = np.abs(np.diff(steady(delays_s)))
     return np.cumsum(np.append(False, steps_s > SMALLEST_JUMP_S))
 
 
@@ -79,8 +80,8 @@ def _is_real(
     # The length of an evenly filled stretch with this spread.
     span_s = np.sqrt(12) * np.std(times_s - _means(times_s, stretches))
     rest_s = delays_s - drift * times_s
-    wander_s = np.std(_steady(rest_s - _means(rest_s, stretches)))
-    period_change_s = _common_slope(times_s, _steady(periods_s), stretches) * span_s
+    wander_s = np.std(steady(rest_s - _means(rest_s, stretches)))
+    period_change_s = _common_slope(times_s, steady(periods_s), stretches) * span_s
     # Arrival time shortens with the heart period, so only a change of the same sign explains any.
     explained_s = ARRIVAL_SHARE_OF_PERIOD * max(np.sign(drift) * period_change_s, 0)
     return bool(abs(drift) * span_s > ARRIVAL_CREEP_S + explained_s + WANDER_FACTOR * wander_s)

@@ -35,22 +35,24 @@ def evidence(
 ) -> FloatArray:
     """For each line and test beat, the nats that the interval ending there gives to the line."""
     paired = partners != UNPAIRED
-    measured = test.reasons != Rejection.GAP
-    intervals_s = np.diff(test.times_s)
-    joined = paired[:, 1:] & paired[:, :-1] & measured
-    errors_s = intervals_s - np.diff(reference.times_s[partners], axis=1)
-    with_reference = _log_density(errors_s, joined)
-
-    usual_s = usual_intervals_s(test.times_s)
-    swings_s = intervals_s - usual_s * np.maximum(np.round(intervals_s / usual_s), 1)
-    alone = _log_density(swings_s[None], measured[None])
-
     seen = paired | _watched(reference, expected_s)
-    gains = np.where(seen[:, 1:] & seen[:, :-1] & measured, with_reference - alone, 0.0)
-    # A rejected reference interval may be the heart's, which the pulse shows too, or a fault.
-    doubtful = ~reference.accepted[np.clip(partners[:, 1:] - 1, 0, None)] & joined
-    gains[doubtful] = np.logaddexp(gains[doubtful], 0) - np.log(2)
-    return np.concatenate([np.zeros((len(gains), 1)), gains], axis=1)
+    judged = seen[:, 1:] & seen[:, :-1] & (test.reasons != Rejection.GAP)
+    joined = paired[:, 1:] & paired[:, :-1] & judged
+    errors_s = np.diff(expected_s - reference.times_s[partners], axis=1)
+    nats = _log_density(errors_s, joined, judged) - _log_density_alone(test)
+
+    # A rejected interval is as likely a fault, which the other side cannot show, as the heart's.
+    doubtful = ~test.accepted | (joined & ~reference.accepted[np.maximum(partners[:, 1:] - 1, 0)])
+    nats[doubtful] = np.logaddexp(nats[doubtful], 0) - np.log(2)
+    return np.concatenate([np.zeros((len(nats), 1)), judged * nats], axis=1)
+
+
+def _log_density_alone(test: Beats) -> FloatArray:
+    """How well the test's own past foretells its intervals. A missed beat is no surprise."""
+    intervals_s, usual_s = np.diff(test.times_s), usual_intervals_s(test.times_s)
+    swings_s = intervals_s - usual_s * np.maximum(np.round(intervals_s / usual_s), 1)
+    measured = (test.reasons != Rejection.GAP)[None]
+    return _log_density(swings_s[None], measured, measured)
 
 
 def _watched(reference: Beats, times_s: FloatArray) -> BoolArray:
@@ -60,9 +62,10 @@ def _watched(reference: Beats, times_s: FloatArray) -> BoolArray:
     return np.asarray(watched[np.searchsorted(reference.times_s, times_s)])
 
 
-def _log_density(errors_s: FloatArray, known: BoolArray) -> FloatArray:
-    surprises_s = _whitened(errors_s, known)
-    scale_s = _local_scale_s(surprises_s, known)
+def _log_density(errors_s: FloatArray, known: BoolArray, judged: BoolArray) -> FloatArray:
+    """The log density of each error. One that is judged but not known counts as an artefact."""
+    surprises_s = np.where(known, _whitened(errors_s, known), COARSEST_SCALE_S)
+    scale_s = _local_scale_s(surprises_s, judged)
     tail = 1 + (surprises_s / scale_s) ** 2 / T_DEGREES
     density = T_PEAK / scale_s * tail ** (-(T_DEGREES + 1) / 2)
     return np.asarray(np.log(known * density + ARTEFACT_DENSITY_PER_S))
@@ -71,7 +74,7 @@ def _log_density(errors_s: FloatArray, known: BoolArray) -> FloatArray:
 def _whitened(errors_s: FloatArray, known: BoolArray) -> FloatArray:
     """What the errors before each error do not foretell of it (Yule-Walker, outliers clipped)."""
     scale_s = _local_scale_s(errors_s, known)
-    tame_s = known * np.clip(errors_s, -CLIP_SCALES * scale_s, CLIP_SCALES * scale_s)
+    tame_s = np.clip(errors_s, -CLIP_SCALES * scale_s, CLIP_SCALES * scale_s) * known
     scores = _with_past(tame_s / scale_s)
     covariances = np.einsum("rb,rbl->rl", scores[..., 0], scores)
     lags = np.arange(MEMORY_BEATS)

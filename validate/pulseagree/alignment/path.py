@@ -10,41 +10,39 @@ from pulseagree.alignment.trials import BELIEVED_SHARE, PROOF_NATS, Trials
 from pulseagree.model import FloatArray, IntArray
 
 NO_LINE = -1
-# The cost of leaving a line, and again of joining one. It exceeds the proof, so that a well-proved
-# line carries through a stretch that says nothing.
-SWITCH_NATS = 20.0
+# The cost of a change of line. It exceeds the proof, so that a well-proved line carries through
+# a stretch that says little.
+SWITCH_NATS = 2 * PROOF_NATS
 
 
-def likeliest_lines(trials: Trials, switch_nats: FloatArray) -> IntArray:
+def likeliest_lines(trials: Trials) -> IntArray:
     """For each test beat, the row of the line that the best way follows, or `NO_LINE`."""
-    rows = _best_ways_nats(trials.nats, switch_nats).argmax(axis=0)
+    rows = _best_ways_nats(trials.nats).argmax(axis=0)
     return np.where(rows == len(trials.lines), NO_LINE, rows)
 
 
-def proved_partners(trials: Trials, switch_nats: FloatArray) -> IntArray:
+def proved_partners(trials: Trials) -> IntArray:
     """Each test beat's partner, where every way that gives it another is ruled out."""
-    rows = likeliest_lines(trials, switch_nats)
+    rows = likeliest_lines(trials)
     partners = np.where(rows == NO_LINE, UNPAIRED, trials.partners[rows, np.arange(rows.size)])
     agrees = (trials.partners == partners) & (partners != UNPAIRED)
-    ways = _best_ways_nats(np.where(agrees, BELIEVED_SHARE, 1) * trials.nats, switch_nats)
+    ways = _best_ways_nats(np.where(agrees, BELIEVED_SHARE, 1) * trials.nats)
     best = np.where(agrees, ways[:-1], -np.inf).max(axis=0)
     rival = np.maximum(np.where(agrees, -np.inf, ways[:-1]).max(axis=0), ways[-1])
     return np.where(best - rival >= PROOF_NATS, partners, UNPAIRED)
 
 
-def _best_ways_nats(nats: FloatArray, switch_nats: FloatArray) -> FloatArray:
+def _best_ways_nats(nats: FloatArray) -> FloatArray:
     """The score of the best way through each line at each beat. The last row follows no line."""
     by_beat = np.vstack([nats, np.zeros(nats.shape[1])]).T
-    costs = np.outer(switch_nats, np.append(np.ones(len(nats)), 0))
-    before = _carried(by_beat, costs)
-    after = _carried(by_beat[::-1], np.roll(costs[::-1], 1, axis=0))[::-1]
+    before, after = _carried(by_beat), _carried(by_beat[::-1])[::-1]
     return np.asarray((before + by_beat + after).T)
 
 
-def _carried(by_beat: FloatArray, costs: FloatArray) -> FloatArray:
+def _carried(by_beat: FloatArray) -> FloatArray:
     """Viterbi's recursion: the best score with which each line can be reached at each beat."""
     carried = np.zeros(by_beat.shape)
     for beat in range(1, len(by_beat)):
-        scores, cost = carried[beat - 1] + by_beat[beat - 1], costs[beat]
-        np.maximum(scores, (scores - cost).max() - cost, out=carried[beat])
+        scores = carried[beat - 1] + by_beat[beat - 1]
+        np.maximum(scores, scores.max() - SWITCH_NATS, out=carried[beat])
     return carried

@@ -5,11 +5,12 @@ A few pieces are sought in the whole reference, and the others near where a neig
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from pulseagree.alignment.lines import UNPAIRED, nearest
-from pulseagree.alignment.path import NO_LINE, SWITCH_NATS, likeliest_lines, proved_partners
+from pulseagree.alignment.path import NO_LINE, likeliest_lines, proved_partners
 from pulseagree.alignment.search import grow_lines, lookalike_seeds, seeds_around
 from pulseagree.alignment.trials import FEWEST_BEATS, Trials, best_stretch_nats, try_lines
 from pulseagree.model import Beats, FloatArray, IntArray
@@ -51,7 +52,7 @@ def match_pieces(
     """
     task = _Task(reference, test, guess_s, insist)
     edges = np.linspace(0, len(test), -(-len(test) // PIECE_BEATS) + 1).astype(np.intp)
-    cores = [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    cores = [slice(start, stop) for start, stop in pairwise(edges)]
     partners = np.full(len(test), UNPAIRED)
     best, best_nats = None, -np.inf
     for core, delay_s in _searches(task, cores, partners):
@@ -89,17 +90,16 @@ def _match(task: _Task, core: slice, delay_s: float | None, partners: IntArray) 
         reference = reference.between(start_s - delay_s - NEARBY_S, end_s - delay_s + NEARBY_S)
     if len(reference) < FEWEST_BEATS:
         return None
-    switch_nats = np.full(len(test), SWITCH_NATS)
     seeds = np.vstack(
         [lookalike_seeds(reference.times_s, test.times_s), _guessed(reference, test, task.guess_s)]
     )
     trials = _try_seeds(reference, test, seeds, task)
     if not len(trials.lines):
         return None
-    rivals = _rival_seeds(reference.times_s, trials, switch_nats)
+    rivals = _rival_seeds(reference.times_s, trials)
     trials += _try_seeds(reference, test, rivals, task)
 
-    proved = proved_partners(trials, switch_nats)[core.start - first : core.stop - first]
+    proved = proved_partners(trials)[core.start - first : core.stop - first]
     skipped = np.searchsorted(task.reference.times_s, reference.times_s[0])
     partners[core] = np.where(proved == UNPAIRED, partners[core], proved + skipped)
     return Piece(reference, test, trials)
@@ -121,9 +121,9 @@ def _guessed(reference: Beats, test: Beats, guess_s: float | None) -> IntArray:
     return seeds_around(reference.times_s, centres, RIVAL_BEATS)
 
 
-def _rival_seeds(reference_s: FloatArray, trials: Trials, switch_nats: FloatArray) -> IntArray:
+def _rival_seeds(reference_s: FloatArray, trials: Trials) -> IntArray:
     """Seeds a few beats to either side of each line that looks right for some stretch."""
-    rows = likeliest_lines(trials, switch_nats)
+    rows = likeliest_lines(trials)
     if (rows == NO_LINE).all():
         rows[:] = best_stretch_nats(trials.nats).argmax()
     centres = []

@@ -9,6 +9,8 @@ import numpy as np
 from pulseagree.model import Beats, FloatArray, IntArray, Rejection
 
 PPM = 1e-6
+# Windows of minutes hold nearly the same beats when they are this far out.
+APPROXIMATE_WITHIN_S = 3.0
 # A beat this near the edge of a jump is on that edge.
 ROUNDING_S = 0.005
 
@@ -94,4 +96,4 @@ class Alignment:
     def _jump_edges_s(self) -> FloatArray:
         """The start and end of each jump on the test clock."""
         edges_s = np.array([(jump.start_s, jump.end_s) for jump in self.jumps]).reshape(-1, 2)
-        return edges_s * (1 + self.drift_ppm * PPM) + self.offset_s + self._gained_s()
+        return np.asarray(edges_s * (1 + self.drift_ppm * PPM) + self.offset_s + self._gained_s())

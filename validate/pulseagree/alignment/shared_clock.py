@@ -4,11 +4,18 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
+from pulseagree.alignment.bridging import bridged
 from pulseagree.alignment.doubt import contenders
 from pulseagree.alignment.lines import UNPAIRED, Lines, as_pairs
 from pulseagree.alignment.path import SWITCH_NATS, proved_partners
 from pulseagree.alignment.result import Alignment, Outcome
-from pulseagree.alignment.trials import Trials, beats_chance, best_stretch_nats, try_lines
+from pulseagree.alignment.trials import (
+    PROOF_NATS,
+    Trials,
+    beats_chance,
+    best_stretch_nats,
+    try_lines,
+)
 from pulseagree.model import Beats, FloatArray, IntArray
 
 # Monitors delay their PPG by up to 1.5 s, and a filter on the ECG can make the pulse lead.
@@ -38,7 +45,7 @@ def align_shared_clock(reference: Beats, test: Beats) -> Alignment:
             f"The pulses fit at a lag of {lags_s[rows[0]]:+.1f} s, too far for one clock."
         )
     if len(rows) == 1 and beats_chance(trials.totals[rows[0]]):
-        pairs = as_pairs(_unchallenged_partners(trials, rows[0]))
+        pairs = as_pairs(_unchallenged_partners(reference, test, trials, rows[0]))
         if len(pairs):
             return _certain(reference, test, pairs)
     return Alignment(
@@ -63,13 +70,13 @@ def _common_lags_s(reference_s: FloatArray, test_s: FloatArray) -> FloatArray:
     return np.asarray(edges_s[peaks] + BIN_S / 2)
 
 
-def _unchallenged_partners(trials: Trials, row: int) -> IntArray:
+def _unchallenged_partners(reference: Beats, test: Beats, trials: Trials, row: int) -> IntArray:
     """A line's partners, but for stretches where the signals have slipped to another lag."""
     partners: IntArray = trials.partners[row]
     rivals = np.vstack([trials.nats, np.zeros(partners.size)])
-    if best_stretch_nats(rivals - trials.nats[row]).max() < SWITCH_NATS:
+    if best_stretch_nats(rivals - trials.nats[row]).max() < SWITCH_NATS - PROOF_NATS:
         return partners
-    proved = proved_partners(trials, np.full(partners.size, SWITCH_NATS))
+    proved = bridged(reference, test, proved_partners(trials), drift_ppm=0.0)
     return np.where(proved == partners, partners, UNPAIRED)
 
 

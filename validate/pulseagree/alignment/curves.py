@@ -1,0 +1,95 @@
+"""A rough clock from the slow swings of heart rate, for beats that cannot be paired.
+
+Some devices smooth their intervals, or stamp them only roughly. Each stretch of the test curve
+votes for the place where it fits the reference best, and the votes must fall on one line.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import oaconvolve
+
+from pulseagree.alignment.clock import Clock
+from pulseagree.alignment.result import APPROXIMATE_WITHIN_S, PPM
+from pulseagree.alignment.search import STEEPEST_SLOPE
+from pulseagree.model import Beats, BoolArray, FloatArray
+
+STEP_S = 0.5
+# Widths of the two blurs between which the swings are kept: slower than most breathing, and
+# faster than the trends that any two people who follow one protocol share.
+FAST_BLUR_S = 1.0
+SLOW_BLUR_S = 8.0
+SMALLEST_SWING_S = 0.001
+STRETCH_RANGE_S = (60.0, 150.0)
+STRETCHES_WANTED = 8
+MOST_STRETCHES = 40
+LEAST_KNOWN_SHARE = 0.5
+AGREEING_S = 1.5
+FEWEST_VOTES = 5
+# As many votes for a second line show that the clock jumps.
+RIVAL_VOTES = 3
+# A time stamp years out of place must not fill the memory.
+LONGEST_CURVE_S = 30 * 86400.0
+
+
+def clock_from_curves(reference: Beats, test: Beats) -> Clock | None:
+    """The offset and drift that most of the overlap agrees on, if there are such."""
+    spans_s = [float(np.ptp(beats.times_s)) for beats in (reference, test)]
+    if min(spans_s) < FEWEST_VOTES * STRETCH_RANGE_S[0] or max(spans_s) > LONGEST_CURVE_S:
+        return None
+    stretch_s = float(np.clip(min(spans_s) / STRETCHES_WANTED, *STRETCH_RANGE_S))
+    times_s, delays_s = _votes(reference, test, round(stretch_s / STEP_S))
+    agreeing = _largest_line(times_s, delays_s)
+    rivals = _largest_line(times_s[~agreeing], delays_s[~agreeing])
+    if agreeing.sum() < FEWEST_VOTES or rivals.sum() >= RIVAL_VOTES:
+        return None
+    clock = _fitted(times_s[agreeing] - delays_s[agreeing], delays_s[agreeing])
+    placed_s = (times_s - clock.offset_s) / (1 + clock.drift_ppm * PPM)
+    overlapping = (placed_s > reference.times_s[0]) & (placed_s < reference.times_s[-1])
+    return clock if 2 * agreeing.sum() >= overlapping.sum() else None
+
+
+def _swings(beats: Beats) -> FloatArray:
+    """The band-passed intervals in units of their local size, and zero where unknown."""
+    grid_s = np.arange(beats.times_s[0], beats.times_s[-1], STEP_S)
+    intervals = np.searchsorted(beats.times_s[1:-1], grid_s, side="right")
+    known = beats.accepted[intervals].astype(np.float64)
+
+    def blurred(values: FloatArray, width_s: float) -> FloatArray:
+        weights = gaussian_filter1d(known, width_s / STEP_S)
+        return np.asarray(gaussian_filter1d(values * known, width_s / STEP_S) / (weights + 1e-12))
+
+    periods_s = np.diff(beats.times_s)[intervals]
+    swings_s = blurred(periods_s, FAST_BLUR_S) - blurred(periods_s, SLOW_BLUR_S)
+    sizes_s = np.maximum(blurred(np.abs(swings_s), SLOW_BLUR_S), SMALLEST_SWING_S)
+    return np.asarray(known * swings_s / sizes_s)
+
+
+def _votes(reference: Beats, test: Beats, steps: int) -> tuple[FloatArray, FloatArray]:
+    """The middle of each stretch on the test clock, and the delay at which it fits best."""
+    ours, theirs = _swings(reference), _swings(test)
+    count = min(theirs.size // steps, MOST_STRETCHES * max(theirs.size // ours.size, 1))
+    starts = np.linspace(0, theirs.size - steps, count).astype(np.intp)
+    starts = starts[[np.mean(theirs[at : at + steps] != 0) >= LEAST_KNOWN_SHARE for at in starts]]
+    places = [oaconvolve(ours, theirs[at : at + steps][::-1]).argmax() - steps + 1 for at in starts]
+    delays_s = test.times_s[0] - reference.times_s[0] + STEP_S * (starts - np.array(places))
+    return test.times_s[0] + STEP_S * (starts + steps / 2), delays_s
+
+
+def _largest_line(times_s: FloatArray, delays_s: FloatArray) -> BoolArray:
+    """The votes on the line, through any two of them, that the most votes agree with."""
+    best = np.zeros(times_s.size, dtype=bool)
+    for first in range(times_s.size - 1):
+        after_s, later_s = times_s - times_s[first], delays_s - delays_s[first]
+        slopes = later_s[first + 1 :] / after_s[first + 1 :]
+        for slope in slopes[np.abs(slopes) < STEEPEST_SLOPE]:
+            agreeing = np.abs(later_s - slope * after_s) <= AGREEING_S
+            best = agreeing if agreeing.sum() > best.sum() else best
+    return best
+
+
+def _fitted(reference_s: FloatArray, delays_s: FloatArray) -> Clock:
+    """The line through the votes, level unless it climbs by more than they can be trusted to."""
+    slope = float(np.polyfit(reference_s - reference_s[0], delays_s, 1)[0])
+    if abs(slope) * np.ptp(reference_s) < APPROXIMATE_WITHIN_S:
+        slope = 0.0
+    return Clock(float(np.mean(delays_s - slope * reference_s)), slope / PPM, ())
