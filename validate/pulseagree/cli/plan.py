@@ -26,7 +26,7 @@ def plan(
     ] = None,
     bias: Annotated[
         float | None,
-        typer.Option(metavar="B", help="The expected bias; for ratios, a factor. Default: none."),
+        typer.Option(metavar="B", help="The expected bias, if any; for ratios, a factor."),
     ] = None,
     sd: Annotated[
         float | None,

@@ -19,6 +19,7 @@ CHECK_ALPHA = 0.01
 INFLUENCE_SES = 2.5
 # With fewer, the others give too poor a standard error to measure one person by.
 _MIN_PEOPLE_FOR_INFLUENCE = 6
+_UNTESTED = "cannot be tested"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,20 +64,22 @@ class Checks:
 
     def __repr__(self) -> str:
         repeated = self.pairs.people.repeated
+        enough = len(self.pairs.people) >= _MIN_PEOPLE_FOR_INFLUENCE
+        nobody = "none found" if enough else _UNTESTED
         return "\n".join(
             [
                 "Checks" + (" (p values by bootstrap over people)" if repeated else ""),
                 f"  Normality           {p_text(self.normality_p)}",
                 f"  Proportional bias   {p_text(self.proportional_bias.p)}",
                 f"  Changing spread     {p_text(self.changing_spread.p)}",
-                f"  Influential people  {', '.join(self.influential) or 'none found'}",
+                f"  Influential people  {', '.join(self.influential) or nobody}",
             ]
         )
 
 
 def p_text(p: float) -> str:
     if math.isnan(p):
-        return "cannot be tested"
+        return _UNTESTED
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 

@@ -79,8 +79,8 @@ def poor_reference(agreement: Agreement, margin: float, known_sd: float | None) 
         yield f"The reference's own error ({error}) makes it too noisy to judge this margin by."
     elif math.isnan(sd) and _excess_sd(agreement) > tolerable_sd:
         yield (
-            "The reference varies clearly more than the test: either it is too noisy to judge "
-            "this margin by, or the test compresses the range."
+            "The reference varies clearly more than the test: either the test compresses the "
+            "range, or the reference is too noisy to judge this margin by."
         )
 
 
