@@ -4,7 +4,7 @@ from pulseagree.detection.amplitudes import with_amplitudes_of, with_systolic_pr
 from pulseagree.detection.ecg import ECG_METHODS, detect_r_peaks
 from pulseagree.detection.fiducials import FIDUCIALS
 from pulseagree.detection.ppg import PPG_METHODS, check_fiducial, detect_pulses
-from pulseagree.detection.rates import at_lower_rate, holds_rate
+from pulseagree.detection.rates import at_lower_rate, holds_rate, on_whole_samples
 from pulseagree.detection.rhythm import clean_rhythm
 from pulseagree.detection.tachometer import derive_tachometer, read_tachometer
 
@@ -19,6 +19,7 @@ __all__ = [
     "detect_pulses",
     "detect_r_peaks",
     "holds_rate",
+    "on_whole_samples",
     "read_tachometer",
     "with_amplitudes_of",
     "with_systolic_pressures",

@@ -19,10 +19,10 @@ from pulseagree.detection.finishing import (
 from pulseagree.detection.qrs import SEARCH_S, Complexes, match_complexes, without_echoes
 from pulseagree.detection.shapes import share_nearby, touching
 from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
-from pulseagree.model import Beats, BoolArray, DataError, FloatArray, IntArray, Rejection, Signal
+from pulseagree.model import Beats, BoolArray, FloatArray, IntArray, Rejection, Signal
 
 DEFAULT_ECG_METHOD = "pan_tompkins"
-ECG_METHODS = (DEFAULT_ECG_METHOD, *SLOPE_DETECTORS)
+ECG_METHODS: dict[str, Detector | None] = {DEFAULT_ECG_METHOD: None, **SLOPE_DETECTORS}
 
 WORKING_RATE_HZ = 200.0
 # Keeps the QRS, and drops baseline wander, most of the T wave, muscle noise and mains hum.
@@ -43,11 +43,8 @@ def detect_r_peaks(ecg: Signal, method: str | Detector = DEFAULT_ECG_METHOD) -> 
             a `Signal` to beat times in seconds.
     """
     detector = other_detector(method, ECG_METHODS)
-    if detector is None and ecg.rate_hz <= 2 * pan_tompkins.PASS_BAND_HZ[1]:
-        raise DataError(
-            f"An ECG at {ecg.rate_hz:g} Hz cannot hold Pan-Tompkins' 5-15 Hz band. "
-            "Check the sampling rate, or use one above 30 Hz."
-        )
+    if detector is None:
+        pan_tompkins.check_rate(ecg)
     mended, faults = mend(ecg, SHORTEST_CLIP_S)
     if not is_searchable(mended):
         return no_beats(ecg)
@@ -73,7 +70,7 @@ def detect_r_peaks(ecg: Signal, method: str | Detector = DEFAULT_ECG_METHOD) -> 
     beats = _reject_by_shape(beats, complexes, _prominent(energy, positions_of(times_s, working)))
     if points_down and beats.accepted.any():
         beats = beats.noting("The QRS points down, so the ECG was turned over.")
-    return finish(beats, ecg, whole_samples=detector is not None)
+    return finish(beats, ecg)
 
 
 def _nearest_qrs(magnitude: FloatArray, working: Signal, times_s: FloatArray) -> IntArray:

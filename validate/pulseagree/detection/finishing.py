@@ -1,6 +1,6 @@
 """The steps that are the same for an ECG and a PPG."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from pulseagree.detection.faults import Faults
 from pulseagree.detection.rhythm import clean_rhythm
-from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
 from pulseagree.model import Beats, DataError, FloatArray, IntArray, Signal, suggestion
 from pulseagree.model.arrays import float_vector
 
@@ -19,13 +18,13 @@ SHORTEST_SIGNAL_S = 2.0
 LOWEST_RATE_HZ = 4.0
 
 
-def other_detector(method: str | Detector, names: Sequence[str]) -> Detector | None:
+def other_detector(method: str | Detector, named: Mapping[str, Detector | None]) -> Detector | None:
     """The function that a method stands for, or None for the default one, which is built in."""
     if callable(method):
         return method
-    if method not in names:
-        raise DataError(f"There is no detector {method!r}. {suggestion(str(method), names)}")
-    return SLOPE_DETECTORS.get(method)
+    if method not in named:
+        raise DataError(f"There is no detector {method!r}. {suggestion(str(method), named)}")
+    return named[method]
 
 
 def is_searchable(mended: Signal) -> bool:
@@ -56,5 +55,8 @@ def positions_of(times_s: FloatArray, wave: Signal) -> IntArray:
     return np.asarray(positions.clip(0, wave.samples.size - 1))
 
 
-def finish(beats: Beats, wave: Signal, whole_samples: bool) -> Beats:
+def finish(beats: Beats, wave: Signal) -> Beats:
+    """Cleans the rhythm, allowing for the rounding of a detector that knows only whole samples."""
+    positions = (beats.times_s - wave.start_s) * wave.rate_hz
+    whole_samples = np.allclose(positions, np.rint(positions), rtol=0, atol=1e-3)
     return clean_rhythm(beats, resolution_ms=1000 / wave.rate_hz if whole_samples else 0.0)

@@ -30,7 +30,7 @@ from pulseagree.detection.filtering import (
     running_mean,
     usual_peak,
 )
-from pulseagree.model import FloatArray, IntArray, Signal
+from pulseagree.model import DataError, FloatArray, IntArray, Signal
 
 PASS_BAND_HZ = (5.0, 15.0)
 INTEGRATION_S = 0.150
@@ -177,6 +177,14 @@ class _Decisions:
         self.passed_over = [later for later in self.passed_over if later.position > peak.position]
         self.integrated.learn_qrs(peak.integrated, learning_rate)
         self.filtered.learn_qrs(peak.filtered, learning_rate)
+
+
+def check_rate(wave: Signal) -> None:
+    if wave.rate_hz <= 2 * PASS_BAND_HZ[1]:
+        raise DataError(
+            f"A signal at {wave.rate_hz:g} Hz cannot hold Pan-Tompkins' 5-15 Hz band. "
+            "It needs a sampling rate above 30 Hz."
+        )
 
 
 def qrs_energy(ecg: Signal) -> tuple[FloatArray, FloatArray]:

@@ -4,10 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from pulseagree.detection import pan_tompkins
 from pulseagree.detection.amplitudes import pulse_amplitudes
 from pulseagree.detection.faults import mend
 from pulseagree.detection.fiducials import FIDUCIALS, measure_rises
-from pulseagree.detection.filtering import around, at_working_rate, band_passed, offsets_between
+from pulseagree.detection.filtering import (
+    around,
+    at_working_rate,
+    band_passed,
+    between_samples,
+    offsets_between,
+)
 from pulseagree.detection.finishing import (
     Detector,
     finish,
@@ -23,7 +30,6 @@ from pulseagree.detection.upstrokes import find_upstrokes, is_upside_down
 from pulseagree.model import Beats, DataError, FloatArray, IntArray, Signal, suggestion
 
 DEFAULT_PPG_METHOD = "upstroke"
-PPG_METHODS = (DEFAULT_PPG_METHOD, *SLOPE_DETECTORS)
 DEFAULT_FIDUCIAL = "mid_amplitude"
 
 WORKING_RATE_HZ = 125.0
@@ -39,8 +45,8 @@ def detect_pulses(
     """The pulses of a PPG, with each interval accepted or rejected from this signal alone.
 
     Args:
-        method: "upstroke", "slope_threshold", "adaptive_slope_threshold", or a function from a
-            `Signal` to beat times in seconds.
+        method: "upstroke", "slope_threshold", "adaptive_slope_threshold", "pan_tompkins", or a
+            function from a `Signal` to beat times in seconds.
         fiducial: the point that "upstroke" times: "mid_amplitude", "steepest_slope", "tangent",
             "foot" or "peak". The other methods give their own times.
     """
@@ -74,7 +80,7 @@ def detect_pulses(
     beats = reject_misshapen(faults.reject(beats, RISE_REACH_S), rises)
     if upside_down and beats.accepted.any():
         beats = beats.noting("The PPG falls as the pulse arrives, so it was turned over.")
-    return finish(beats, ppg, whole_samples=detector is not None)
+    return finish(beats, ppg)
 
 
 def check_fiducial(method: str | Detector, fiducial: str) -> None:
@@ -87,8 +93,27 @@ def check_fiducial(method: str | Detector, fiducial: str) -> None:
         )
 
 
+def _pan_tompkins_pulses(ppg: Signal) -> FloatArray:
+    """The ECG's detector on a PPG, where it answers to the rise. That is timed at its steepest."""
+    pan_tompkins.check_rate(ppg)
+    mended, faults = mend(ppg)
+    working = at_working_rate(mended, WORKING_RATE_HZ)
+    smooth = band_passed(working, PULSE_BAND_HZ)
+    rough = pan_tompkins.find_qrs(smooth, *pan_tompkins.qrs_energy(working), faults)
+    steepest = _nearest_upstrokes(smooth, smooth.start_s + rough / smooth.rate_hz)
+    positions = between_samples(np.gradient(smooth.samples), steepest)
+    return (smooth.start_s + positions / smooth.rate_hz).clip(ppg.start_s, ppg.end_s)
+
+
 def _nearest_upstrokes(smooth: Signal, times_s: FloatArray) -> IntArray:
     positions = positions_of(times_s, smooth)
     lags = offsets_between(-RISE_REACH_S, RISE_REACH_S, smooth.rate_hz)
     nearest = positions + lags[around(np.gradient(smooth.samples), positions, lags).argmax(axis=1)]
     return np.asarray(nearest.clip(0, smooth.samples.size - 1))
+
+
+PPG_METHODS: dict[str, Detector | None] = {
+    DEFAULT_PPG_METHOD: None,
+    **SLOPE_DETECTORS,
+    "pan_tompkins": _pan_tompkins_pulses,
+}

@@ -8,7 +8,7 @@ from scipy import signal
 from scipy.interpolate import CubicSpline
 
 from pulseagree.detection.filtering import butterworth
-from pulseagree.model import DataError, Signal
+from pulseagree.model import Beats, DataError, Signal
 
 # Rates taken from time stamps are never exact: 124.98 Hz is 125 Hz.
 SAME_RATE_WITHIN = 1e-3
@@ -18,6 +18,15 @@ ANTI_ALIAS_SHARE = 0.45
 
 def holds_rate(wave: Signal, rate_hz: float) -> bool:
     return rate_hz <= wave.rate_hz * (1 + SAME_RATE_WITHIN)
+
+
+def on_whole_samples(beats: Beats, wave: Signal) -> Beats:
+    """The beats as a detector without interpolation would time them."""
+    positions = np.rint((beats.times_s - wave.start_s) * wave.rate_hz)
+    # Two beats in one sample are moved apart. So short an interval is rejected anyway.
+    order = np.arange(positions.size)
+    apart = np.maximum.accumulate(positions - order) + order
+    return replace(beats, times_s=wave.start_s + apart / wave.rate_hz)
 
 
 def at_lower_rate(wave: Signal, rate_hz: float, filtered: bool = False) -> Signal:

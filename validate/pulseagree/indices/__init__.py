@@ -1,7 +1,9 @@
 """Beats to numbers. No interval, difference or Poincaré point spans a rejected beat."""
 
 from pulseagree.indices.asymmetry import count_ties
+from pulseagree.indices.breathing import breathing_rate_hz
 from pulseagree.indices.catalogue import INDICES, Index, IndexValues, compute_indices
+from pulseagree.indices.resampling import spectral_stretch
 from pulseagree.indices.series import TooLittleDataError, poincare_points
 from pulseagree.indices.settings import IndexSettings
 from pulseagree.indices.spectra import Spectrum, welch_spectrum
@@ -14,9 +16,11 @@ __all__ = [
     "IndexValues",
     "Spectrum",
     "TooLittleDataError",
+    "breathing_rate_hz",
     "compute_indices",
     "count_ties",
     "first_run_span_s",
     "poincare_points",
+    "spectral_stretch",
     "welch_spectrum",
 ]

@@ -124,6 +124,13 @@ class IndexValues(dict[str, float]):
         self[name] = math.nan
         self.reasons[name] = reason
 
+    def updated(self, newer: "IndexValues") -> "IndexValues":
+        merged = IndexValues()
+        merged.update(self | newer)
+        merged.reasons = {name: why for name, why in self.reasons.items() if name not in newer}
+        merged.reasons |= newer.reasons
+        return merged
+
 
 def compute_indices(
     beats: Beats,

@@ -26,6 +26,10 @@ class Spectrum:
     frequencies_hz: FloatArray
     density: FloatArray
 
+    def peak_hz(self, band_hz: Band) -> float:
+        inside = (self.frequencies_hz >= band_hz[0]) & (self.frequencies_hz <= band_hz[1])
+        return float(self.frequencies_hz[inside][self.density[inside].argmax()])
+
     def power(self, band_hz: Band) -> float:
         inside = (self.frequencies_hz > band_hz[0]) & (self.frequencies_hz < band_hz[1])
         grid_hz = np.concatenate([band_hz[:1], self.frequencies_hz[inside], band_hz[1:]])
