@@ -1,0 +1,202 @@
+"""What a protocol may say. An analysis runs if, and only if, its table is in the protocol."""
+
+from collections.abc import Collection
+from dataclasses import field
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, ConfigDict, Field
+from pydantic.dataclasses import dataclass
+
+from pulseagree.detection import ECG_METHODS, FIDUCIALS, PPG_METHODS, check_fiducial
+from pulseagree.indices import INDICES, IndexSettings
+from pulseagree.model import DataError, suggestion
+from pulseagree.stats import Interval, Scale
+
+_STRICT = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+def _one_of(choices: Collection[str]) -> AfterValidator:
+    def check(value: str) -> str:
+        if value not in choices:
+            raise ValueError(f"{value!r} is not known. {suggestion(value, choices)}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _without_repeats(values: tuple[object, ...]) -> tuple[object, ...]:
+    return tuple(dict.fromkeys(values))
+
+
+_A_LIST = (Field(min_length=1), AfterValidator(_without_repeats))
+IndexName = Annotated[str, _one_of(INDICES)]
+IndexNames = Annotated[tuple[IndexName, ...], *_A_LIST]
+Fiducial = Annotated[str, _one_of(FIDUCIALS)]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+
+TESTS = ("t", "mann_whitney", "anova", "lsd", "paired_t", "friedman", "wilcoxon")
+FACTORS = ("condition", "group", "group_and_condition")
+SIGNALS = ("ecg", "ppg", "tachometer")
+TIMINGS = ("as_detected", "whole_samples")
+DEFAULT_INDICES = (
+    *("mean_hr", "mean_nn", "sdnn", "rmssd", "pnn50", "cvrr", "sd1", "sd2"),
+    *("lf", "hf", "lf_hf", "hf_lf", "mu_pa", "porta", "guzik", "slope", "c1d"),
+)
+
+
+@dataclass(frozen=True, config=_STRICT)
+class BeatSettings:
+    ecg_method: Annotated[str, _one_of(ECG_METHODS)] = "pan_tompkins"
+    ppg_method: Annotated[str, _one_of(PPG_METHODS)] = "upstroke"
+    fiducial: Fiducial = "mid_amplitude"
+    clean: bool = True
+
+    def __post_init__(self) -> None:
+        check_fiducial(self.ppg_method, self.fiducial)
+
+
+@dataclass(frozen=True, config=_STRICT)
+class WindowSettings:
+    length_s: Annotated[float, Field(ge=10)] = 300.0
+    use: Annotated[str, _one_of(("all", "first", "whole"))] = "all"
+    min_coverage_percent: Percent = 70.0
+
+
+@dataclass(frozen=True, config=_STRICT)
+class IndexChoices(IndexSettings):
+    names: IndexNames = DEFAULT_INDICES
+
+
+@dataclass(frozen=True, config=_STRICT)
+class AgreementSettings:
+    min_yield_percent: Percent = 80.0
+    margins: dict[IndexName, Positive] = field(default_factory=dict)
+    scales: dict[IndexName, Annotated[str, _one_of(tuple(Scale))]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in self.scales:
+            if self.scale(name) != INDICES[name].scale and name not in self.margins:
+                raise DataError(
+                    f"{name} has a scale of its own, on which the default margin means nothing. "
+                    "Give its margin under [agreement.margins]."
+                )
+        for name, margin in self.margins.items():
+            if self.scale(name) == Scale.RATIO and margin <= 1:
+                raise DataError(
+                    f"The margin of {name} is a factor, so it cannot be {margin:g}. "
+                    "Write 1.10 for a margin of 10 %."
+                )
+
+    def scale(self, index: str) -> str:
+        return self.scales.get(index, INDICES[index].scale)
+
+    def margin(self, index: str) -> float:
+        return self.margins.get(index, INDICES[index].margin)
+
+
+@dataclass(frozen=True, config=_STRICT)
+class Analysis:
+    """An analysis of the listed indices, or of all that the protocol computes."""
+
+    indices: IndexNames | None = None
+
+
+@dataclass(frozen=True, config=_STRICT)
+class Switch:
+    """An analysis with nothing to set."""
+
+
+@dataclass(frozen=True, config=_STRICT)
+class SamplingRates(Analysis):
+    rates_hz: Annotated[tuple[Positive, ...], *_A_LIST] = (100.0, 50.0, 25.0, 20.0, 10.0)
+    signals: Annotated[tuple[Annotated[str, _one_of(SIGNALS)], ...], *_A_LIST] = ("ppg",)
+    methods: Annotated[tuple[Annotated[str, _one_of(PPG_METHODS)], ...], *_A_LIST] | None = None
+    timings: Annotated[tuple[Annotated[str, _one_of(TIMINGS)], ...], *_A_LIST] = ("as_detected",)
+    filtered: bool = False
+
+
+@dataclass(frozen=True, config=_STRICT)
+class LogLimits(Analysis):
+    interval: Annotated[str, _one_of(tuple(Interval))] = "ba1986"
+
+
+@dataclass(frozen=True, config=_STRICT)
+class Comparisons(Analysis):
+    by: Annotated[tuple[Annotated[str, _one_of(FACTORS)], ...], *_A_LIST] = ("condition", "group")
+    tests: Annotated[tuple[Annotated[str, _one_of(TESTS)], ...], *_A_LIST] = ("paired_t", "t")
+    as_published: bool = False
+    alpha: Annotated[float, Field(gt=0, lt=1)] = 0.05
+
+
+@dataclass(frozen=True, config=_STRICT)
+class Correlations(Analysis):
+    covariates: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, config=_STRICT)
+class Regression:
+    outcome: str
+    predictors: IndexNames
+    published: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.published is not None and len(self.published) != len(self.predictors) + 1:
+            raise DataError("published must hold the intercept, then one slope per predictor.")
+
+
+@dataclass(frozen=True, config=_STRICT)
+class Demo:
+    """The simulated study with which `pulseagree demo` shows this protocol."""
+
+    people_per_group: Annotated[int, Field(ge=1)] = 20
+    groups: tuple[str, ...] = ()
+    conditions: Annotated[tuple[str, ...], *_A_LIST] = ("rest", "task")
+    trials: Annotated[int, Field(ge=1)] = 1
+    duration_s: Annotated[float, Field(ge=10)] = 300.0
+    rate_hz: Annotated[float, Field(ge=50)] = 250.0
+    arrival_breathing_ms: NotNegative = 2.0
+    sawtooth_ms: NotNegative = 0.0
+    artefacts: bool = True
+
+
+@dataclass(frozen=True, config=_STRICT)
+class Protocol:
+    format_version: Literal[1] = 1
+    title: str = "A protocol of your own"
+    description: str = ""
+    after: str = ""
+
+    beats: BeatSettings = field(default_factory=BeatSettings)
+    windows: WindowSettings = field(default_factory=WindowSettings)
+    indices: IndexChoices = field(default_factory=IndexChoices)
+    agreement: AgreementSettings = field(default_factory=AgreementSettings)
+
+    sampling_rates: SamplingRates | None = None
+    paired_means: Analysis | None = None
+    log_limits: LogLimits | None = None
+    task_effect: Analysis | None = None
+    transit_time: Switch | None = None
+    comparisons: Comparisons | None = None
+    reliability: Analysis | None = None
+    correlations: Correlations | None = None
+    regression: Regression | None = None
+    poincare: Switch | None = None
+    demo: Demo = field(default_factory=Demo)
+
+    def __post_init__(self) -> None:
+        for table, settings in vars(self).items():
+            wanted = settings.indices if isinstance(settings, Analysis) else None
+            wanted = settings.predictors if isinstance(settings, Regression) else wanted
+            if unknown := [name for name in wanted or () if name not in self.indices.names]:
+                raise DataError(
+                    f"[{table}] uses {', '.join(unknown)}, which the protocol does not compute. "
+                    "Add it to names under [indices]."
+                )
+
+    def indices_of(self, analysis: Analysis) -> tuple[str, ...]:
+        return analysis.indices or self.indices.names
+
+    def unit(self, index: str) -> str:
+        return INDICES[index].unit_under(self.indices)
