@@ -1,0 +1,53 @@
+"""The agreement table: limits and a verdict for each sensor, condition and index."""
+
+import pandas as pd
+
+from pulseagree.stats import ROW_COLUMNS, Assessment, assess
+from pulseagree.study.protocol import Protocol
+
+KEYS = ["sensor", "condition", "index"]
+AGREEMENT_COLUMNS = [*KEYS, *ROW_COLUMNS, "unit"]
+
+NO_TRUSTED_PPG = (
+    "The reference is the same PPG with its beats delimited by the R peaks, so these limits show "
+    "how the index stands up to losing the ECG, not that the sensor is right."
+)
+
+
+def agreement_table(indices: pd.DataFrame, protocol: Protocol) -> pd.DataFrame:
+    rows = [
+        dict(zip(KEYS, key, strict=True))
+        | assess_windows(windows, str(key[-1]), protocol).row()
+        | {"unit": protocol.unit(str(key[-1]))}
+        for key, windows in indices.groupby(KEYS, sort=False)
+    ]
+    return pd.DataFrame(rows, columns=AGREEMENT_COLUMNS)
+
+
+def assess_windows(windows: pd.DataFrame, index: str, protocol: Protocol) -> Assessment:
+    """For one index, from rows with the columns subject, reference, test and independent."""
+    settings = protocol.agreement
+    judged = judged_windows(windows)
+    return assess(
+        judged["reference"],
+        judged["test"],
+        judged["subject"],
+        scale=settings.scale(index),
+        margin=settings.margin(index),
+        min_yield=settings.min_yield_percent,
+        margin_is_default=index not in settings.margins,
+        not_applicable=_why_no_reference(judged)
+        or ("" if judged["independent"].all() else NO_TRUSTED_PPG),
+    )
+
+
+def judged_windows(windows: pd.DataFrame) -> pd.DataFrame:
+    """A window that is its own reference must not lend its close agreement to a verdict."""
+    independent = windows[windows["independent"]]
+    return independent if len(independent) else windows
+
+
+def _why_no_reference(windows: pd.DataFrame) -> str:
+    if windows["reference"].notna().any():
+        return ""
+    return f"No window has a reference value: {windows['reference_reason'].mode().iloc[0]}."

@@ -1,0 +1,85 @@
+"""The analyses that a protocol can ask for, each under the name of its table in the protocol."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pulseagree.study.analyses import (
+    comparisons,
+    correlations,
+    descriptives,
+    discrepancy,
+    poincare,
+    reliability,
+    same_finding,
+    sampling_rates,
+    transit_time,
+)
+from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
+from pulseagree.study.pipeline import Measured, Status
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.records import Records
+from pulseagree.study.tables import Tables, analysed
+
+BOTH_SOURCES = "needs both an ECG and a PPG"
+
+
+@dataclass(frozen=True)
+class Step:
+    """`per_recording` runs where the signals are at hand, and `summarise` on the study's tables."""
+
+    name: str
+    summarise: Callable[[Evidence], Tables]
+    per_recording: Callable[[Measured, Protocol], Records] | None = None
+    needs_both_sources: bool = False
+    asked_by: str = ""
+
+    def is_asked_for(self, protocol: Protocol) -> bool:
+        return getattr(protocol, self.asked_by or self.name) is not None
+
+
+STEPS = (
+    Step("descriptives", descriptives.summarise, asked_by="indices"),
+    Step("sampling_rates", sampling_rates.summarise, sampling_rates.per_recording, True),
+    Step("paired_means", discrepancy.paired_means, needs_both_sources=True),
+    Step("log_limits", discrepancy.log_limits, needs_both_sources=True),
+    Step("task_effect", discrepancy.task_effect, needs_both_sources=True),
+    Step("transit_time", transit_time.summarise, transit_time.per_recording, True),
+    Step("comparisons", comparisons.summarise),
+    Step("same_finding", same_finding.summarise, needs_both_sources=True, asked_by="comparisons"),
+    Step("reliability", reliability.summarise),
+    Step("correlations", correlations.correlations),
+    Step("regression", correlations.regression),
+    Step("poincare", poincare.summarise, poincare.per_recording),
+)
+
+
+def per_recording_records(measured: Measured, protocol: Protocol) -> Records:
+    records: Records = {}
+    if measured.status[0] is Status.OK:
+        for step in STEPS:
+            possible = not (step.needs_both_sources and measured.inputs.absent)
+            if step.per_recording and step.is_asked_for(protocol) and possible:
+                records |= step.per_recording(measured, protocol)
+    return records
+
+
+def summarise(tables: Tables, protocol: Protocol, paired: bool) -> Tables:
+    """Each analysis' tables, and `left_out`: a line for each that the data cannot support."""
+    found: Tables = {}
+    left_out: list[tuple[str, str]] = []
+    evidence = Evidence(tables, protocol, analysed(tables, "indices"))
+    for step in STEPS if len(evidence.indices) else ():
+        if not step.is_asked_for(protocol):
+            continue
+        try:
+            if step.needs_both_sources and not paired:
+                raise UnsupportedError(BOTH_SOURCES)
+            found |= step.summarise(evidence)
+        except UnsupportedError as need:
+            evidence.leave_out(str(need))
+        said = {need for name, need in left_out if name == step.asked_by}
+        left_out += [(step.name, need) for need in evidence.needs if need not in said]
+        evidence.needs.clear()
+    return found | {"left_out": pd.DataFrame(left_out, columns=["analysis", "reason"])}

@@ -1,0 +1,109 @@
+"""Tests between conditions and between groups, for each source by itself."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import combinations
+
+import pandas as pd
+
+from pulseagree.stats import cohens_d
+from pulseagree.stats.effects import D_BANDS, band
+from pulseagree.stats.groups import (
+    OVERALL_TESTS,
+    PAIRED_TESTS,
+    PAIRWISE_TESTS,
+    GroupTest,
+)
+from pulseagree.study.analyses.evidence import Evidence
+from pulseagree.study.analyses.levels import comparable_levels
+from pulseagree.study.protocol import Comparisons
+from pulseagree.study.records import Record
+from pulseagree.study.tables import Tables
+
+AS_PUBLISHED = "as published: treats the same people as independent"
+KEYS = ["sensor", "index", "unit", "source"]
+COLUMNS = [
+    *("by", "within", *KEYS, "first", "second", "test", "n", "statistic", "df", "p"),
+    *("p_bonferroni", "significant", "mean_first", "mean_second", "cohens_d", "size", "note"),
+]
+
+
+def summarise(evidence: Evidence) -> Tables:
+    settings = evidence.protocol.comparisons
+    assert settings is not None
+    records: list[Record] = []
+    for key, levels in comparable_levels(
+        evidence, evidence.values(settings), settings.by, KEYS, ["value"]
+    ):
+        values = {name: people["value"] for name, people in levels.items()}
+        records += [
+            key | row for row in (*_overall(values, settings), *_pairwise(values, settings))
+        ]
+    table = pd.DataFrame(records, columns=COLUMNS)
+    for test in settings.tests if records else ():
+        if test not in set(table["test"]):
+            evidence.leave_out(f"{test}: {_need(test)}")
+    return {"comparisons": table} if records else {}
+
+
+def _overall(levels: dict[str, pd.Series], settings: Comparisons) -> Iterator[Record]:
+    values = list(levels.values())
+    for test in settings.tests:
+        if test in OVERALL_TESTS:
+            result = OVERALL_TESTS[test](values)
+            yield from _row({"first": "", "second": "", "size": ""}, test, result, values, settings)
+
+
+def _pairwise(levels: dict[str, pd.Series], settings: Comparisons) -> Iterator[Record]:
+    count = math.comb(len(levels), 2)
+    for (first_name, first), (second_name, second) in combinations(levels.items(), 2):
+        for test in settings.tests:
+            if test not in PAIRWISE_TESTS:
+                continue
+            result = PAIRWISE_TESTS[test](first, second, list(levels.values()))
+            a, b = first.align(second, join="inner") if test in PAIRED_TESTS else (first, second)
+            d = cohens_d(a, b)
+            pair: Record = {
+                "first": first_name,
+                "second": second_name,
+                "cohens_d": d,
+                "size": band(d, D_BANDS),
+            }
+            pair |= {"mean_first": a.mean(), "mean_second": b.mean()}
+            yield from _row(pair, test, result, [first, second], settings, count)
+
+
+def _row(
+    labels: Record,
+    test: str,
+    result: GroupTest | None,
+    levels: list[pd.Series],
+    settings: Comparisons,
+    count: int = 1,
+) -> Iterator[Record]:
+    """Nothing if the test does not fit the design, unless the protocol wants it as published."""
+    counted_twice = test not in PAIRED_TESTS and pd.concat(levels).index.has_duplicates
+    if result is None or (counted_twice and not settings.as_published):
+        return
+    corrected = min(result.p * count, 1.0)
+    # Wilcoxon's tests follow Friedman's with Bonferroni's correction. Fisher's LSD has none.
+    decisive = corrected if test == "wilcoxon" else result.p
+    yield (
+        labels
+        | asdict(result)
+        | {
+            "test": test,
+            "p_bonferroni": corrected,
+            "significant": decisive < settings.alpha,
+            "note": AS_PUBLISHED if counted_twice else "",
+        }
+    )
+
+
+def _need(test: str) -> str:
+    if test == "friedman":
+        return "needs the same people in three or more conditions"
+    if test in PAIRED_TESTS:
+        return "needs the same people in two conditions"
+    return "needs groups of different people"

@@ -1,0 +1,99 @@
+"""How far the two sources' values lie apart, in the ways that Giardino and others showed it."""
+
+import numpy as np
+import pandas as pd
+
+from pulseagree.stats import bland_altman
+from pulseagree.stats.effects import correlation, effect_between, mean_effect
+from pulseagree.stats.estimate import MIN_PEOPLE
+from pulseagree.stats.groups import GroupTest, paired_t
+from pulseagree.study.analyses.evidence import (
+    TOO_FEW_PEOPLE,
+    Evidence,
+    cells,
+    per_person,
+    table_of,
+)
+from pulseagree.study.analyses.levels import comparable_levels
+from pulseagree.study.analyses.same_finding import effect_cells
+from pulseagree.study.records import SOURCES, Record
+from pulseagree.study.tables import Tables
+
+KEYS = ["sensor", "condition", "index", "unit"]
+
+
+def paired_means(evidence: Evidence) -> Tables:
+    """Each source's mean and SD over people, with the paired t test and r between them."""
+    records: list[Record] = []
+    for key, windows in cells(evidence.pairs(evidence.protocol.paired_means), KEYS):
+        people = per_person(windows, SOURCES)
+        result = paired_t(people["reference"], people["test"])
+        if result is None:
+            evidence.leave_out(f"t and r: {TOO_FEW_PEOPLE}")
+        test = result or GroupTest(len(people))
+        record = key | {"n_subjects": len(people)}
+        for source in SOURCES:
+            record |= {
+                f"{source}_mean": people[source].mean(),
+                f"{source}_sd": people[source].std(),
+            }
+        r = correlation(people["reference"].to_numpy(), people["test"].to_numpy())
+        records.append(
+            record | {"pearson_r": r.value, "t": test.statistic, "df": test.df, "p": test.p}
+        )
+    return {"paired_means": table_of(records, "needs windows in which both sources have a value")}
+
+
+def log_limits(evidence: Evidence) -> Tables:
+    """Limits on natural logs from one pair per person, and the difference against the level."""
+    settings = evidence.protocol.log_limits
+    assert settings is not None
+    records: list[Record] = []
+    points = []
+    for key, windows in cells(evidence.on_working_scale(evidence.pairs(settings)), KEYS):
+        people = per_person(windows, SOURCES)
+        if len(people) < MIN_PEOPLE:
+            evidence.leave_out(TOO_FEW_PEOPLE)
+            continue
+        limits = bland_altman(people["reference"], people["test"], interval=settings.interval)
+        level, difference = people.mean(axis=1), people["test"] - people["reference"]
+        trend = correlation(level.to_numpy(), difference.to_numpy())
+        records.append(
+            key
+            | {"n_subjects": len(people), "bias": limits.bias, "sd": limits.sd}
+            | {"loa_low": limits.loa_low, "loa_high": limits.loa_high}
+            | dict(zip(("loa_low_ci_low", "loa_low_ci_high"), limits.loa_low_ci, strict=True))
+            | dict(zip(("loa_high_ci_low", "loa_high_ci_high"), limits.loa_high_ci, strict=True))
+            | {"interval": settings.interval, "r_with_level": trend.value, "p": trend.p}
+        )
+        points.append(pd.DataFrame({**key, "level": level, "difference": difference}).reset_index())
+    table = table_of(records, TOO_FEW_PEOPLE)
+    return {"log_limits": table, "log_limits_points": pd.concat(points, ignore_index=True)}
+
+
+def task_effect(evidence: Evidence) -> Tables:
+    """The sources' discrepancy in each condition, beside the ECG's change from the first."""
+    pairs = evidence.on_working_scale(evidence.pairs(evidence.protocol.task_effect))
+    records: list[Record] = []
+    for key, levels in comparable_levels(
+        evidence, pairs, ["condition"], ["sensor", "index", "unit"], SOURCES
+    ):
+        (baseline, at_rest), *tasks = levels.items()
+        for condition, in_task in tasks:
+            effect = effect_between(at_rest["reference"], in_task["reference"])
+            gaps = [
+                mean_effect((p["test"] - p["reference"]).to_numpy()) for p in (at_rest, in_task)
+            ]
+            records.append(
+                {name: key[name] for name in ("sensor", "index", "unit")}
+                | {"baseline": baseline, "condition": condition, "n_subjects": effect.n}
+                | effect_cells("task_effect", effect)
+                | effect_cells("baseline_discrepancy", gaps[0])
+                | effect_cells("task_discrepancy", gaps[1])
+                | {
+                    "discrepancy_exceeds_effect": bool(
+                        np.abs([g.value for g in gaps]).max() > abs(effect.value)
+                    )
+                }
+            )
+    return {"task_effect": pd.DataFrame(records)} if records else {}

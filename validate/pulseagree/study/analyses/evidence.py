@@ -1,0 +1,76 @@
+"""What the analyses work from: the tables, boiled down to one value per person."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pulseagree.stats import Scale
+from pulseagree.stats.estimate import MIN_PEOPLE
+from pulseagree.study.protocol import Analysis, Protocol
+from pulseagree.study.records import SOURCES, Record
+from pulseagree.study.tables import LABELS, Tables
+
+TOO_FEW_PEOPLE = f"too few people: needs at least {MIN_PEOPLE}"
+
+
+class UnsupportedError(Exception):
+    """The data cannot support an analysis. The message says what it needs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`indices` holds the analysed recordings' windows. `needs` collects what is left out."""
+
+    tables: Tables
+    protocol: Protocol
+    indices: pd.DataFrame
+    needs: list[str] = field(default_factory=list)
+
+    def leave_out(self, need: str) -> None:
+        if need not in self.needs:
+            self.needs.append(need)
+
+    def values(self, analysis: Analysis | None = None) -> pd.DataFrame:
+        """Each source's own values, one row per window, with the columns source and value."""
+        return self._chosen(self._melted, analysis)
+
+    def pairs(self, analysis: Analysis | None = None) -> pd.DataFrame:
+        """The windows in which both sources have a value."""
+        return self._chosen(self.indices.dropna(subset=list(SOURCES)), analysis)
+
+    def on_working_scale(self, pairs: pd.DataFrame) -> pd.DataFrame:
+        """With natural logs for the indices that are judged by ratios, as their unit says."""
+        logged = pairs["index"].map(self.protocol.agreement.scale) == Scale.RATIO
+        kept = pairs[~logged | (pairs[list(SOURCES)] > 0).all(axis=1)].copy()
+        logged = logged[kept.index]
+        kept.loc[logged, list(SOURCES)] = np.log(kept.loc[logged, list(SOURCES)])
+        return kept.assign(unit=kept["unit"].mask(logged, "ln ratio"))
+
+    @cached_property
+    def _melted(self) -> pd.DataFrame:
+        melted = self.indices.melt([*LABELS, "index", "unit"], list(SOURCES), "source", "value")
+        return melted.dropna(subset=["value"])
+
+    def _chosen(self, rows: pd.DataFrame, analysis: Analysis | None) -> pd.DataFrame:
+        return rows[rows["index"].isin(self.protocol.indices_of(analysis or Analysis()))]
+
+
+def per_person(rows: pd.DataFrame, columns: Sequence[str] = ("value",)) -> pd.DataFrame:
+    """The mean over each recording's windows, and then over each person's recordings."""
+    of_recordings = rows.groupby(["subject", "recording"], sort=False)[list(columns)].mean()
+    return of_recordings.groupby(level="subject", sort=False).mean()
+
+
+def cells(rows: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[Record, pd.DataFrame]]:
+    """Each combination of the keys, in the order of first appearance, with its rows."""
+    for key, inside in rows.groupby(list(keys), sort=False):
+        yield dict(zip(keys, key, strict=True)), inside
+
+
+def table_of(records: list[Record], need: str) -> pd.DataFrame:
+    if not records:
+        raise UnsupportedError(need)
+    return pd.DataFrame(records)

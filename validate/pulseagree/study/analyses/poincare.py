@@ -1,0 +1,46 @@
+"""The points of Poincaré plots, for one person as an example."""
+
+from pulseagree.indices import TooLittleDataError, poincare_points
+from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
+from pulseagree.study.pipeline import Measured
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.records import SOURCES, Records
+from pulseagree.study.tables import Tables
+
+MOST_POINTS = 600
+
+
+def per_recording(measured: Measured, protocol: Protocol) -> Records:
+    """The first window in which the leading source is usable."""
+    leading = "test" if measured.beats.reference is None else "reference"
+    usable = [window for window in measured.windows if not getattr(window, leading).problem]
+    records: Records = {"poincare_points": []}
+    for source in SOURCES if usable else ():
+        if getattr(usable[0], source).problem:
+            continue
+        beats = getattr(measured.beats, source).between(*usable[0].span_s)
+        try:
+            current_ms, next_ms = poincare_points(
+                beats if protocol.beats.clean else beats.as_unbroken()
+            )
+        except TooLittleDataError:
+            continue
+        records["poincare_points"] += [
+            {"source": source, "interval_ms": x, "next_interval_ms": y}
+            for x, y in zip(current_ms[:MOST_POINTS].tolist(), next_ms.tolist(), strict=False)
+        ]
+    return records
+
+
+def summarise(evidence: Evidence) -> Tables:
+    """Keeps one recording per sensor, group and condition, of one person where that can be."""
+    points = evidence.tables.get("poincare_points")
+    if points is None or points.empty:
+        raise UnsupportedError("needs a usable window")
+    recordings = points.drop_duplicates(["recording", "sensor"])
+    conditions = recordings.groupby("subject")["condition"].transform("nunique")
+    most_complete_first = recordings.loc[
+        conditions.sort_values(ascending=False, kind="stable").index
+    ]
+    examples = most_complete_first.drop_duplicates(["sensor", "group", "condition"])
+    return {"poincare_points": points.merge(examples[["recording", "sensor"]])}

@@ -1,0 +1,52 @@
+"""Would the PPG have led to the same finding as the ECG?"""
+
+import math
+from itertools import combinations
+
+import pandas as pd
+
+from pulseagree.stats.effects import Effect, effect_between, finding, is_paired
+from pulseagree.study.analyses.evidence import Evidence
+from pulseagree.study.analyses.levels import comparable_levels
+from pulseagree.study.records import SOURCES, Record
+from pulseagree.study.tables import Tables
+
+
+def summarise(evidence: Evidence) -> Tables:
+    """On the windows that both sources have, so that only the source differs."""
+    settings = evidence.protocol.comparisons
+    assert settings is not None
+    pairs = evidence.on_working_scale(evidence.pairs(settings))
+    keys = ["sensor", "index", "unit"]
+    records = [
+        key | {"first": first, "second": second} | row
+        for key, levels in comparable_levels(evidence, pairs, settings.by, keys, SOURCES)
+        for first, second in combinations(levels, 2)
+        if (row := _both_effects(levels[first], levels[second], settings.alpha))
+    ]
+    return {"same_finding": pd.DataFrame(records)} if records else {}
+
+
+def effect_cells(name: str, effect: Effect) -> Record:
+    low, high = effect.ci
+    return {
+        name: effect.value,
+        f"{name}_ci_low": low,
+        f"{name}_ci_high": high,
+        f"{name}_p": effect.p,
+    }
+
+
+def _both_effects(first: pd.DataFrame, second: pd.DataFrame, alpha: float) -> Record:
+    reference, test = (effect_between(first[source], second[source]) for source in SOURCES)
+    if math.isnan(reference.p):
+        return {}
+    gap = effect_between(first["test"] - first["reference"], second["test"] - second["reference"])
+    return {
+        "test": "paired t" if is_paired(first["test"], second["test"]) else "Welch's t",
+        "n_subjects": reference.n,
+        **effect_cells("reference_effect", reference),
+        **effect_cells("test_effect", test),
+        **effect_cells("difference", gap),
+        "finding": str(finding(reference, test, alpha)),
+    }

@@ -1,0 +1,110 @@
+"""The beats and the indices of each channel of one file, with nothing to compare them to."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pulseagree.indices import compute_indices
+from pulseagree.model import Beats, Channel, Recording, Role
+from pulseagree.study.beats import reference_beats, sensor_beats, systolic_beats
+from pulseagree.study.inputs import pressure_in_mmhg
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.records import Record
+
+_FINDERS = {Role.ECG: reference_beats, Role.PPG: sensor_beats, Role.INTERVALS: reference_beats}
+
+
+@dataclass(frozen=True)
+class ChannelBeats:
+    channel: Channel
+    beats: Beats
+
+    @property
+    def notes(self) -> list[str]:
+        nothing = [] if self.beats.accepted.any() else ["No interval was accepted."]
+        return [f"{self.channel.name}: {note}" for note in (*self.beats.notes, *nothing)]
+
+    def document(self) -> Record:
+        return {
+            "name": self.channel.name,
+            "role": str(self.channel.role),
+            "times_s": self.beats.times_s,
+            "intervals_ms": self.beats.intervals_ms,
+            "accepted": self.beats.accepted,
+            "reasons": self.beats.reasons,
+        }
+
+
+def channel_beats(
+    recording: Recording, protocol: Protocol, preferred_only: bool
+) -> list[ChannelBeats]:
+    """Of the ECG, PPG and interval channels: role by role, and the preferred one first."""
+    channels = [
+        channel
+        for role in _FINDERS
+        for channel in sorted(recording.channels, key=lambda channel: channel.rank)
+        if channel.role is role and (channel is recording.preferred(role) or not preferred_only)
+    ]
+    if not channels:
+        raise recording.missing(Role.ECG)
+    return [ChannelBeats(one, _FINDERS[one.role](one.data, protocol.beats)) for one in channels]
+
+
+def beats_table(found: list[ChannelBeats]) -> pd.DataFrame:
+    """One row per beat. The first of each channel ends no interval."""
+    rows = [
+        (
+            one.channel.name,
+            str(one.channel.role),
+            round(time_s, 6),
+            round(interval_ms, 3),
+            accepted,
+            reason,
+        )
+        for one in found
+        for time_s, interval_ms, accepted, reason in zip(
+            one.beats.times_s.tolist(),
+            [math.nan, *one.beats.intervals_ms.tolist()],
+            [None, *one.beats.accepted.tolist()],
+            ["", *one.beats.reasons.tolist()],
+            strict=False,
+        )
+    ]
+    return pd.DataFrame(
+        rows, columns=["channel", "role", "time_s", "interval_ms", "accepted", "reason"]
+    )
+
+
+def index_documents(
+    found: list[ChannelBeats], recording: Recording, protocol: Protocol
+) -> list[Record]:
+    """The indices over the whole file, with how much of it they rest on."""
+    systolic = systolic_beats(pressure_in_mmhg(recording)[0], protocol)
+    documents = []
+    for one in found:
+        beats = one.beats if protocol.beats.clean else one.beats.as_unbroken()
+        values = compute_indices(
+            beats, protocol.indices.names, settings=protocol.indices, systolic=systolic
+        )
+        documents.append(
+            {
+                "name": one.channel.name,
+                "role": str(one.channel.role),
+                "intervals": beats.accepted.size,
+                "accepted": int(beats.accepted.sum()),
+                "indices": values,
+                "units": {name: protocol.unit(name) for name in values},
+                "missing": values.reasons,
+            }
+        )
+    return documents
+
+
+def indices_table(documents: list[Record]) -> pd.DataFrame:
+    rows = [
+        (one["name"], one["role"], name, one["units"][name], value, one["missing"].get(name, ""))
+        for one in documents
+        for name, value in one["indices"].items()
+    ]
+    return pd.DataFrame(rows, columns=["channel", "role", "index", "unit", "value", "reason"])

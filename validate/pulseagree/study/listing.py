@@ -1,0 +1,121 @@
+"""What a study is made of: the rows of a recordings table, or the recordings in a folder."""
+
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+from pulseagree.model import ReadError
+from pulseagree.readers import Table, column_names, read_table, scan_folder
+from pulseagree.study.rows import COLUMNS, Row, rows_of_table
+
+TABLE_STEM = "recordings"
+MISSPELT_SIMILARITY = 0.8
+_COLUMN_SYNONYMS = {
+    **dict.fromkeys(("participant", "participant_id", "person", "patient"), "subject"),
+    **dict.fromkeys(("rate", "fs", "sampling_rate"), "rate_hz"),
+}
+
+
+@dataclass(frozen=True)
+class Listing:
+    rows: list[Row]
+    table: Path | None = None
+    passed_over: list[tuple[str, str]] = field(default_factory=list)
+    notes: tuple[str, ...] = ()
+
+    def with_defaults(self, ecg: str | None, ppg: str | None, rate_hz: float | None) -> "Listing":
+        """Options fill the cells that a row leaves empty."""
+        rows = [
+            replace(
+                row,
+                ecg=row.ecg or ecg,
+                ppg=row.ppg or ppg,
+                rate_hz=rate_hz if row.rate_hz is None else row.rate_hz,
+            )
+            for row in self.rows
+        ]
+        return replace(self, rows=rows)
+
+
+def list_recordings(source: Path) -> Listing:
+    if not source.exists():
+        raise ReadError(f"{source} does not exist. Give a recordings table or a folder.")
+    return _of_folder(source) if source.is_dir() else _of_table(source)
+
+
+def _of_table(path: Path) -> Listing:
+    table = read_table(path)
+    rows = rows_of_table(table, path)
+    notes = _misspelt_columns(table)
+    if unnamed := table.text("subject").count("") if table.has("subject") else len(rows):
+        notes.append(_one_person_per_file(f"{unnamed} of the rows of {path.name} name no subject"))
+    return Listing(rows, path, notes=tuple(notes))
+
+
+def _of_folder(folder: Path) -> Listing:
+    scan = scan_folder(folder)
+    passed_over = [(_within(folder, path), reason) for path, reason in scan.passed_over]
+    if table := _table_in(folder):
+        listing = _of_table(table)
+        listed = {
+            path.resolve() for row in listing.rows for path in (row.file, row.ppg_file) if path
+        }
+        passed_over = [
+            entry
+            for entry in passed_over
+            if (folder / entry[0]).resolve() not in listed | {table.resolve()}
+        ]
+        passed_over += [
+            (_within(folder, path), f"not listed in {table.name}")
+            for path in scan.recordings
+            if path.resolve() not in listed
+        ]
+        note = f"The folder holds the recordings table {table.name}, so the study follows it."
+        return replace(listing, passed_over=sorted(passed_over), notes=(note, *listing.notes))
+    if not scan.recordings:
+        raise ReadError(
+            f"{folder} holds no recording that we recognise, among {len(passed_over)} files. "
+            "Try pulseagree inspect on one of them to see why."
+        )
+    names = [_within(folder, path) for path in scan.recordings]
+    rows = [
+        Row(name, path, subject=name) for name, path in zip(names, scan.recordings, strict=True)
+    ]
+    return Listing(rows, None, passed_over, (_one_person_per_file("A folder names no subjects"),))
+
+
+def _table_in(folder: Path) -> Path | None:
+    """The folder's own recordings table. An output folder's recordings.csv is none."""
+    for path in sorted(folder.iterdir()):
+        if path.stem.lower() == TABLE_STEM and path.is_file():
+            columns = {name.lower() for name in column_names(path)}
+            if "file" in columns and not {"status", "reason"} <= columns:
+                return path
+    return None
+
+
+def _within(folder: Path, path: Path) -> str:
+    return path.name if path == folder else path.relative_to(folder).as_posix()
+
+
+def _one_person_per_file(cause: str) -> str:
+    return (
+        f"{cause}, so each such file counts as another person. If anyone was recorded twice, the "
+        "confidence intervals are too narrow: name the people in a subject column."
+    )
+
+
+def _misspelt_columns(table: Table) -> list[str]:
+    """Any unknown column is a covariate, which would hide a slip of the pen."""
+    absent = [name for name in COLUMNS if not table.has(name)]
+    notes = []
+    for name in table.columns:
+        written = name.lower()
+        nearest = get_close_matches(
+            _COLUMN_SYNONYMS.get(written, written), absent, 1, MISSPELT_SIMILARITY
+        )
+        if nearest and written not in COLUMNS:
+            notes.append(
+                f"The column {name!r} is taken as a covariate. Did you mean {nearest[0]!r}?"
+            )
+    return notes

@@ -1,0 +1,111 @@
+"""One recording, from its channels to its rows of the result tables."""
+
+import math
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+from pulseagree.study.beats import FoundBeats, find_beats
+from pulseagree.study.inputs import Inputs
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.windows import (
+    SHORTEST_WINDOW_S,
+    Measurement,
+    Span,
+    lay_out,
+    measure,
+    shared_cvrr_span_s,
+    unavailable,
+)
+
+
+class Status(StrEnum):
+    OK = "ok"
+    EXCLUDED = "excluded"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Window:
+    span_s: Span
+    reference: Measurement
+    test: Measurement
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A recording's beats and its indices. `span_s` is the time that was there to be windowed."""
+
+    inputs: Inputs
+    beats: FoundBeats
+    span_s: Span
+    windows: list[Window] = field(default_factory=list)
+
+    def has_independent_reference(self, index: str) -> bool:
+        return index != "mu_pa" or self.inputs.reference_ppg is not None
+
+    @property
+    def status(self) -> tuple[Status, str]:
+        """A recording is excluded for its ECG alone. A PPG that fails lowers the yield."""
+        alignment = self.beats.alignment
+        if alignment and not alignment.same_clock and alignment.outcome == "ambiguous":
+            return Status.FAILED, alignment.reason
+        if not self.windows:
+            length_s = max(self.span_s[1] - self.span_s[0], 0)
+            return (
+                Status.EXCLUDED,
+                f"It lasts {length_s:.1f} s, and a window needs {SHORTEST_WINDOW_S:g} s.",
+            )
+        if self.beats.reference is not None and all(w.reference.problem for w in self.windows):
+            return (
+                Status.EXCLUDED,
+                f"The ECG is usable in no window: {self.windows[0].reference.problem}.",
+            )
+        return Status.OK, ""
+
+
+def measure_recording(inputs: Inputs, protocol: Protocol) -> Measured:
+    beats = find_beats(inputs, protocol)
+    span_s = _span_to_window(inputs, beats)
+    windows = [_window(beats, at_s, protocol) for at_s in lay_out(span_s, protocol.windows)]
+    return Measured(inputs, beats, span_s, windows)
+
+
+def _span_to_window(inputs: Inputs, beats: FoundBeats) -> Span:
+    """The segment. If none is given, two devices are compared while both were recording."""
+    leading = beats.test if beats.reference is None else beats.reference
+    assert leading is not None
+    start_s, end_s = inputs.segment_s
+    if not inputs.same_clock and beats.test is not None:
+        start_s = beats.test.span_s[0] if math.isinf(start_s) else start_s
+        end_s = beats.test.span_s[1] if math.isinf(end_s) else end_s
+    return max(start_s, leading.span_s[0]), min(end_s, leading.span_s[1])
+
+
+def _window(beats: FoundBeats, window_s: Span, protocol: Protocol) -> Window:
+    names = protocol.indices.names
+    cvrr_span_s = shared_cvrr_span_s(beats.reference, window_s)
+    unplaced = (
+        "its beats could not be aligned with the ECG's" if beats.alignment else "not recorded"
+    )
+    reference, test = (
+        unavailable(names, problem)
+        if source is None
+        else measure(source, window_s, protocol, names, beats.systolic, cvrr_span_s)
+        for source, problem in ((beats.reference, "not recorded"), (beats.test, unplaced))
+    )
+    if "mu_pa" in names and not reference.problem:
+        reference = _with_mu_pa(reference, beats, window_s, protocol)
+    return Window(window_s, reference, test)
+
+
+def _with_mu_pa(
+    reference: Measurement, beats: FoundBeats, window_s: Span, protocol: Protocol
+) -> Measurement:
+    """μPA has no counterpart in the ECG, so its reference value comes from a PPG."""
+    if beats.amplitude_reference is None:
+        of_ppg = unavailable(
+            ["mu_pa"], "needs a reference PPG, or a PPG waveform on the ECG's clock"
+        )
+    else:
+        of_ppg = measure(beats.amplitude_reference, window_s, protocol, ["mu_pa"])
+    return replace(reference, values=reference.values.updated(of_ppg.values))

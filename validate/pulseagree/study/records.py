@@ -1,0 +1,184 @@
+"""A measured recording as plain rows of the result tables."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pulseagree.alignment import arrival_times_ms, paired_intervals
+from pulseagree.indices import compute_indices
+from pulseagree.model import Beats, Signal
+from pulseagree.study.pipeline import Measured, Status, Window
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.windows import SHORTEST_WINDOW_S
+
+Record = dict[str, Any]
+Records = dict[str, list[Record]]
+
+SOURCES = ("reference", "test")
+SOURCE_NAMES = {"reference": "ECG", "test": "PPG"}
+
+
+def failure(reason: str) -> Records:
+    return {"recordings": [{"status": str(Status.FAILED), "reason": reason}]}
+
+
+def records_of(measured: Measured, protocol: Protocol) -> Records:
+    summary = _summary(measured)
+    if summary["status"] == Status.FAILED:
+        return {"recordings": [summary]}
+    return {
+        "recordings": [summary],
+        "windows": [*map(_window_record, measured.windows), *_unused_time(measured, protocol)],
+        "indices": [
+            _index_record(window, name, measured, protocol)
+            for window in measured.windows
+            for name in protocol.indices.names
+        ],
+        "rejected": [
+            {"source": source} | stretch
+            for source, beats in zip(SOURCES, _within_span(measured), strict=True)
+            if beats is not None and protocol.beats.clean
+            for stretch in rejected_stretches(beats)
+        ],
+    }
+
+
+def rejected_stretches(beats: Beats) -> list[Record]:
+    """One row for each run of intervals that were rejected for the same reason."""
+    changes = np.flatnonzero(beats.reasons[1:] != beats.reasons[:-1]) + 1
+    edges = [0, *changes.tolist(), beats.reasons.size] if beats.reasons.size else []
+    return [
+        {
+            "start_s": float(beats.times_s[start]),
+            "end_s": float(beats.times_s[stop]),
+            "intervals": stop - start,
+            "reason": str(beats.reasons[start]),
+        }
+        for start, stop in pairwise(edges)
+        if beats.reasons[start]
+    ]
+
+
+def _within_span(measured: Measured) -> list[Beats | None]:
+    sources = measured.beats.reference, measured.beats.test
+    return [None if beats is None else beats.between(*measured.span_s) for beats in sources]
+
+
+def _summary(measured: Measured) -> Record:
+    inputs, found = measured.inputs, measured.beats
+    status, reason = measured.status
+    summary: Record = {
+        "status": str(status),
+        "reason": reason,
+        "duration_s": max(measured.span_s[1] - measured.span_s[0], 0.0),
+        "windows": len(measured.windows),
+        "absent": inputs.absent,
+    }
+    notes = list(inputs.notes)
+    for source, name, data, beats, inside in zip(
+        SOURCES,
+        inputs.channel_names,
+        (inputs.reference, inputs.test),
+        (found.reference, found.test_on_own_clock),
+        _within_span(measured),
+        strict=True,
+    ):
+        notes += [
+            f"{SOURCE_NAMES[source]}: {note}" for note in (() if beats is None else beats.notes)
+        ]
+        summary |= {
+            f"{source}_channel": name,
+            f"{source}_rate_hz": data.rate_hz if isinstance(data, Signal) else math.nan,
+            f"{source}_beats": math.nan if inside is None else len(inside),
+            f"{source}_rejected": math.nan if inside is None else int((~inside.accepted).sum()),
+        }
+    return summary | _pairing(measured) | {"notes": " ".join(notes)}
+
+
+def _pairing(measured: Measured) -> Record:
+    found = measured.beats
+    reference, test, alignment = found.reference, found.test_on_own_clock, found.alignment
+    if reference is None or test is None or alignment is None:
+        return {}
+    record: Record = {"alignment": str(alignment.outcome), "alignment_note": alignment.reason}
+    if not alignment.same_clock:
+        record |= {
+            "offset_s": alignment.offset_s,
+            "drift_ppm": alignment.drift_ppm,
+            "candidate_offsets_s": "; ".join(f"{at_s:.2f}" for at_s in alignment.candidates_s),
+        }
+    if not alignment.same_clock and found.test is not None:
+        shifted = alignment.to_reference_clock(test, correct_drift=False)
+        for column, beats in (("test_hr_bpm", found.test), ("test_hr_uncorrected_bpm", shifted)):
+            record[column] = compute_indices(beats.between(*measured.span_s), ["mean_hr"])[
+                "mean_hr"
+            ]
+    in_span = (reference.times_s >= measured.span_s[0]) & (reference.times_s <= measured.span_s[1])
+    alignment = replace(alignment, pairs=alignment.pairs[in_span[alignment.pairs[:, 0]]])
+    intervals = paired_intervals(reference, test, alignment)
+    if alignment.certain and found.test is not None and len(intervals) > 1:
+        errors_ms = (
+            found.test.intervals_ms[intervals[:, 1]] - reference.intervals_ms[intervals[:, 0]]
+        )
+        trusted = np.isin(alignment.pairs[:, 0], intervals[:, 0])
+        arrivals_ms = arrival_times_ms(reference, test, alignment)[trusted]
+        record |= {
+            "paired_beats": len(alignment.pairs),
+            "interval_error_ms": float(np.abs(errors_ms).mean()),
+            "arrival_ms": float(arrivals_ms.mean()),
+            "arrival_sd_ms": float(arrivals_ms.std(ddof=1)),
+        }
+    return record
+
+
+def _window_record(window: Window) -> Record:
+    record: Record = {
+        "window_start_s": window.span_s[0],
+        "window_end_s": window.span_s[1],
+        "used": True,
+    }
+    for source, measurement in zip(SOURCES, (window.reference, window.test), strict=True):
+        record |= {
+            f"{source}_usable": not measurement.problem,
+            f"{source}_reason": measurement.problem,
+            f"{source}_coverage_percent": measurement.coverage_percent,
+            f"{source}_intervals": measurement.intervals,
+            f"{source}_ties": measurement.ties,
+        }
+    return record
+
+
+def _unused_time(measured: Measured, protocol: Protocol) -> list[Record]:
+    """Time that went into no window gets a row too."""
+    if not measured.windows:
+        return []
+    start_s, end_s = measured.span_s
+    first_only = protocol.windows.use == "first"
+    tail = "the protocol takes the first window only" if first_only else "shorter than a window"
+    unused = [(measured.windows[-1].span_s[1], end_s, tail)]
+    if (reference := measured.beats.reference) is not None:
+        whole_s = np.clip(reference.span_s, *measured.inputs.segment_s).tolist()
+        alone = "the PPG device was not recording"
+        unused = [(whole_s[0], start_s, alone), *unused, (end_s, whole_s[1], alone)]
+    return [
+        {"window_start_s": from_s, "window_end_s": to_s, "used": False, "reason": reason}
+        | {f"{source}_usable": False for source in SOURCES}
+        for from_s, to_s, reason in unused
+        if to_s - from_s >= SHORTEST_WINDOW_S
+    ]
+
+
+def _index_record(window: Window, name: str, measured: Measured, protocol: Protocol) -> Record:
+    return {
+        "window_start_s": window.span_s[0],
+        "index": name,
+        "unit": protocol.unit(name),
+        "reference": window.reference.values[name],
+        "test": window.test.values[name],
+        "reference_reason": window.reference.values.reasons.get(name, ""),
+        "test_reason": window.test.values.reasons.get(name, ""),
+        "independent": measured.has_independent_reference(name),
+    }

@@ -1,0 +1,95 @@
+"""Everything that a study found, as tables."""
+
+import platform
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from importlib.metadata import version
+
+import pandas as pd
+
+from pulseagree.study.agreement import AGREEMENT_COLUMNS, agreement_table
+from pulseagree.study.analyses import summarise
+from pulseagree.study.execution import hash_record
+from pulseagree.study.listing import Listing
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.protocol_files import protocol_document
+from pulseagree.study.records import Records
+from pulseagree.study.tables import Tables, analysed, gather
+
+FORMAT_VERSION = 1
+# A recordings table with a column of this name marks its study as simulated.
+SIMULATED_COLUMN = "simulated"
+_VERSIONED = ("pulseagree", "numpy", "scipy", "pandas", "matplotlib")
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`paired` is false for a study with one source only, which has no agreement to assess."""
+
+    protocol: Protocol = field(repr=False)
+    tables: Tables = field(repr=False)
+    paired: bool
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+    versions: dict[str, str] = field(default_factory=dict, repr=False)
+    command: str = ""
+
+    @property
+    def recordings(self) -> pd.DataFrame:
+        """One row per input row, with its status and the reason for it."""
+        return self.tables["recordings"]
+
+    @property
+    def indices(self) -> pd.DataFrame:
+        """One row per window, sensor and index."""
+        return self.tables["indices"]
+
+    @property
+    def agreement(self) -> pd.DataFrame:
+        """One row per sensor, condition and index."""
+        return self.tables["agreement"]
+
+    def document(self) -> dict[str, object]:
+        """The content of results.json."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "paired": self.paired,
+            "simulated": self.simulated,
+            "notes": self.notes,
+            "command": self.command,
+            "versions": self.versions,
+            "protocol": protocol_document(self.protocol),
+            "columns": {name: list(table.columns) for name, table in self.tables.items()},
+            **{name: table.to_dict("records") for name, table in self.tables.items()},
+        }
+
+
+def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -> Results:
+    tables, why_single = gather(listing.rows, records)
+    paired = not why_single
+    tables["agreement"] = (
+        agreement_table(analysed(tables, "indices"), protocol)
+        if paired
+        else pd.DataFrame(columns=AGREEMENT_COLUMNS)
+    )
+    tables |= summarise(tables, protocol, paired)
+    tables["passed_over"] = pd.DataFrame(listing.passed_over, columns=["file", "reason"])
+    tables["inputs"] = _inputs(tables.get("inputs"), listing)
+    single = [f"This study has one source only, so agreement is not assessed. {why_single}"]
+    covariates = tables.pop("covariates")
+    marks = covariates.loc[covariates["covariate"] == SIMULATED_COLUMN, "value"]
+    return Results(
+        protocol,
+        tables,
+        paired,
+        simulated=bool(marks.isin(["yes"]).any()),
+        notes=(*([] if paired else single), *listing.notes),
+        versions={"python": platform.python_version()}
+        | {name: version(name) for name in _VERSIONED},
+    )
+
+
+def _inputs(of_recordings: pd.DataFrame | None, listing: Listing) -> pd.DataFrame:
+    records = [] if of_recordings is None else of_recordings.to_dict("records")
+    of_table = [{"recording": ""} | hash_record(listing.table)] if listing.table else []
+    return pd.DataFrame([*of_table, *records], columns=["recording", "file", "sha256"])

@@ -1,0 +1,31 @@
+"""The three ways in: a study, one recording's files, and one recording's signals."""
+
+from pathlib import Path
+
+from pulseagree.model import ChannelError
+from pulseagree.study.execution import Progress, analyse_inputs, analyse_rows, input_hashes
+from pulseagree.study.inputs import Inputs, read_inputs
+from pulseagree.study.listing import Listing
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.results import Results, assemble
+from pulseagree.study.rows import Row
+
+
+def run_listing(
+    listing: Listing, protocol: Protocol, jobs: int | None = None, progress: Progress | None = None
+) -> Results:
+    return assemble(listing, analyse_rows(listing.rows, protocol, jobs, progress), protocol)
+
+
+def compare_files(row: Row, protocol: Protocol) -> Results:
+    """One recording. With nothing else to go on to, a fault in it is an error."""
+    inputs = read_inputs(row)
+    if inputs.absent:
+        raise ChannelError(inputs.absent)
+    records = analyse_inputs(inputs, protocol) | {"inputs": input_hashes(row)}
+    return assemble(Listing([row]), [records], protocol)
+
+
+def compare_inputs(inputs: Inputs, protocol: Protocol) -> Results:
+    row = Row("recording", Path(), subject="person")
+    return assemble(Listing([row]), [analyse_inputs(inputs, protocol)], protocol)

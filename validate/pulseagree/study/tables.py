@@ -1,0 +1,87 @@
+"""The rows of all recordings, gathered into the study's tables."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import pandas as pd
+
+from pulseagree.study.pipeline import Status
+from pulseagree.study.records import SOURCES, Record, Records, failure
+from pulseagree.study.rows import Row
+
+Tables = dict[str, pd.DataFrame]
+
+LABELS = ("recording", "subject", "condition", "sensor", "group", "trial")
+
+
+def _per_source(*columns: str) -> list[str]:
+    return [f"{source}_{column}" for source in SOURCES for column in columns]
+
+
+# These tables always have these columns, so that a script need not ask what kind of study it was.
+COLUMNS = {
+    "recordings": [
+        *("status", "reason", "duration_s", "windows"),
+        *_per_source("channel", "rate_hz", "beats", "rejected"),
+        *("alignment", "alignment_note", "offset_s", "drift_ppm", "candidate_offsets_s"),
+        *("test_hr_bpm", "test_hr_uncorrected_bpm"),
+        *("paired_beats", "interval_error_ms", "arrival_ms", "arrival_sd_ms", "notes"),
+    ],
+    "windows": [
+        *("window_start_s", "window_end_s", "used", "reason"),
+        *_per_source("usable", "reason", "coverage_percent", "intervals", "ties"),
+    ],
+    "indices": [
+        *("window_start_s", "index", "unit", *SOURCES),
+        *(*_per_source("reason"), "independent"),
+    ],
+    "rejected": ["source", "start_s", "end_s", "intervals", "reason"],
+}
+_TEXT_COLUMNS = {
+    *("reason", "alignment", "alignment_note", "candidate_offsets_s", "notes"),
+    *_per_source("channel", "reason"),
+}
+
+
+def gather(rows: list[Row], results: Iterable[Records]) -> tuple[Tables, str]:
+    """The tables, and why the study has one source only, if that is so."""
+    results = list(results)
+    absent = [result["recordings"][0].pop("absent", None) for result in results]
+    paired = "" in absent
+    gathered: dict[str, list[Record]] = defaultdict(list, {name: [] for name in COLUMNS})
+    for row, result, lack in zip(rows, results, absent, strict=True):
+        # Among paired recordings, one without a channel is a fault of the file.
+        for name, records in (failure(str(lack)) if paired and lack else result).items():
+            gathered[name] += [{**row.labels(), **record} for record in records]
+    tables = {name: _frame(records, COLUMNS.get(name)) for name, records in gathered.items()}
+    tables["covariates"] = pd.DataFrame(
+        [
+            {**row.labels(), "covariate": name, "value": value}
+            for row in rows
+            for name, value in row.covariates.items()
+        ],
+        columns=[*LABELS, "covariate", "value"],
+    )
+    tables["recordings"] = _with_covariates(tables["recordings"], rows)
+    return tables, "" if paired else str(next(filter(None, absent), ""))
+
+
+def analysed(tables: Tables, name: str) -> pd.DataFrame:
+    """A table's rows for the recordings that were neither excluded nor failed."""
+    keys = ["recording", "sensor"]
+    recordings = tables["recordings"]
+    return tables[name].merge(recordings.loc[recordings["status"] == Status.OK, keys], on=keys)
+
+
+def _frame(records: list[Record], columns: list[str] | None) -> pd.DataFrame:
+    if columns is None:
+        return pd.DataFrame(records) if records else pd.DataFrame(columns=list(LABELS))
+    frame = pd.DataFrame(records, columns=[*LABELS, *columns])
+    for name in _TEXT_COLUMNS.intersection(columns):
+        frame[name] = frame[name].astype(object).where(frame[name].notna(), "").astype(str)
+    return frame
+
+
+def _with_covariates(recordings: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
+    covariates = pd.DataFrame([row.covariates for row in rows], index=recordings.index)
+    return recordings.join(covariates, rsuffix="_as_given")
