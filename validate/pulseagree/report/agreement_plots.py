@@ -1,0 +1,193 @@
+"""Bland-Altman, scatter and forest plots. Each draws on the axes that it is given."""
+
+import math
+import textwrap
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from pulseagree.model import FloatArray
+from pulseagree.report import style, wording
+from pulseagree.report.wording import Cells
+
+MOST_NAMED = 6
+NAME_LENGTH = 14
+# Beyond this many points a vector figure grows large, so the points alone become pixels.
+MOST_VECTOR_POINTS = 2000
+VERDICT_COLOURS = {"can_replace": style.GREEN, "cannot_replace": style.VERMILION}
+
+
+def plot_bland_altman(
+    axes: Axes, pairs: pd.DataFrame, row: Cells, names: tuple[str, str], unit: str = ""
+) -> Axes:
+    """`pairs` has the columns subject, reference and test; `row` is their row of agreement.csv."""
+    scale, (reference_name, test_name) = row["scale"], names
+    level, difference = _level_and_difference(pairs, scale)
+    if scale == "ratio":
+        axes.set(xscale="log", yscale="log")
+    _points(axes, level, difference)
+    _margin_band(axes, row)
+    for column, dashes in (("loa_low", "--"), ("bias", "-"), ("loa_high", "--")):
+        if math.isfinite(row[column]):
+            axes.axhline(row[column], color=style.INK, linestyle=dashes, linewidth=0.8)
+    axes.margins(0.08)
+    # With few people the intervals are vast, and would squeeze the data into a line.
+    view = _widened(axes.get_ylim(), scale)
+    for column in ("loa_low", "bias", "loa_high"):
+        low, high = np.clip([row[f"{column}_ci_low"], row[f"{column}_ci_high"]], *view)
+        if math.isfinite(low):
+            axes.axhspan(low, high, color=style.GREY, alpha=0.16, linewidth=0)
+    axes.autoscale_view()
+    _label_lines(axes, row)
+    _name_people_outside(axes, pairs["subject"].to_numpy(), level, difference, row)
+
+    in_unit = f" ({unit})" if unit and unit != "ratio" else ""
+    axes.set_xlabel(
+        f"{'Geometric mean' if scale == 'ratio' else 'Mean'} of the two{in_unit}", parse_math=False
+    )
+    y_label = {
+        "ratio": f"{test_name} / {reference_name}",
+        "percent": f"{test_name} − {reference_name} (% of mean)",
+    }.get(scale, f"{test_name} − {reference_name}{in_unit}")
+    axes.set_ylabel(textwrap.fill(y_label, 36), parse_math=False)
+    if scale == "ratio":
+        style.plain_log_ticks(axes.xaxis)
+        style.plain_log_ticks(axes.yaxis, prefix="×")
+    return axes
+
+
+def plot_scatter(
+    axes: Axes, pairs: pd.DataFrame, row: Cells, names: tuple[str, str], unit: str = ""
+) -> Axes:
+    if row["scale"] == "ratio":
+        axes.set(xscale="log", yscale="log")
+    _points(axes, pairs["reference"].to_numpy(), pairs["test"].to_numpy())
+    extent = min(*axes.get_xlim(), *axes.get_ylim()), max(*axes.get_xlim(), *axes.get_ylim())
+    axes.plot(extent, extent, color=style.GREY, linewidth=0.8, zorder=1, label="identity")
+    axes.set(xlim=extent, ylim=extent)
+    axes.set_xlabel(wording.label(names[0], unit), parse_math=False)
+    axes.set_ylabel(wording.label(names[1], unit), parse_math=False)
+    axes.legend(loc="lower right")
+    if row["scale"] == "ratio":
+        style.plain_log_ticks(axes.xaxis)
+        style.plain_log_ticks(axes.yaxis)
+    return axes
+
+
+def plot_forest(axes: Axes, rows: pd.DataFrame) -> Axes:
+    """Each index's limits and their outer bounds, in multiples of its own margin."""
+    axes.set_xscale("asinh", linear_width=1.0)
+    axes.axvspan(-1, 1, color=style.GREEN, alpha=0.14, linewidth=0)
+    axes.axvline(0, color=style.GREY, linewidth=0.5)
+    reach = 2.0
+    for position, row in enumerate(rows.to_dict("records")):
+        colour = VERDICT_COLOURS.get(row["verdict"], style.GREY)
+        outer_low, low, bias, high, outer_high = (
+            _in_margins(row[column], row)
+            for column in ("loa_low_ci_low", "loa_low", "bias", "loa_high", "loa_high_ci_high")
+        )
+        axes.plot([outer_low, outer_high], [position] * 2, color=colour, linewidth=0.8)
+        axes.plot([low, high], [position] * 2, color=colour, linewidth=4, solid_capstyle="butt")
+        axes.plot(bias, position, "|", color=style.INK, markersize=7)
+        reach = float(np.nanmax([reach, abs(low), abs(high), abs(bias)]))
+    ticks = [tick for tick in (1, 3, 10, 30, 100) if tick <= 1.5 * reach]
+    ticks = [*(-tick for tick in reversed(ticks)), 0, *ticks]
+    axes.set_xticks(ticks, [wording.fixed(tick, 0) for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    labels = [
+        f"{wording.label(index)}  {wording.VERDICTS[outcome][0]}"
+        for index, outcome in zip(rows["index"], rows["verdict"], strict=True)
+    ]
+    axes.set_yticks(range(len(rows)), labels)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.set(xlim=(-1.5 * reach, 1.5 * reach), ylim=(len(rows) - 0.4, -0.6))
+    axes.set_xlabel("PPG against ECG, in margins")
+    return axes
+
+
+def _in_margins(value: float, row: Cells) -> float:
+    if row["scale"] == "ratio":
+        return math.log(value) / math.log(row["margin"]) if value > 0 else math.nan
+    return float(value / row["margin"])
+
+
+def _level_and_difference(pairs: pd.DataFrame, scale: str) -> tuple[FloatArray, FloatArray]:
+    reference, test = (pairs[column].to_numpy(np.float64) for column in ("reference", "test"))
+    if scale == "ratio":
+        return np.sqrt(reference * test), test / reference
+    mean = (reference + test) / 2
+    return mean, 100 * (test - reference) / mean if scale == "percent" else test - reference
+
+
+def _points(axes: Axes, x: FloatArray, y: FloatArray) -> None:
+    many = x.size > MOST_VECTOR_POINTS
+    alpha = 0.25 if many else 0.75
+    axes.plot(x, y, "o", color=style.BLUE, markeredgewidth=0, alpha=alpha, rasterized=many)
+
+
+def _margin_band(axes: Axes, row: Cells) -> None:
+    if math.isfinite(margin := row["margin"]):
+        low = 1 / margin if row["scale"] == "ratio" else -margin
+        axes.axhspan(low, margin, facecolor=(style.GREEN, 0.1), linewidth=0)
+        for edge in (low, margin):
+            axes.axhline(edge, color=style.GREEN, linestyle=":", linewidth=1)
+
+
+def _widened(view: tuple[float, float], scale: str) -> tuple[float, float]:
+    low, high = np.log(view) if scale == "ratio" else view
+    wider = np.array([low, high]) + np.array([-0.5, 0.5]) * (high - low)
+    low, high = np.exp(wider) if scale == "ratio" else wider
+    return float(low), float(high)
+
+
+def _heights(axes: Axes, values: FloatArray) -> FloatArray:
+    """As shares of the axes' height."""
+    forward = axes.yaxis.get_transform().transform
+    low, high = forward(np.array(axes.get_ylim()))
+    return np.asarray((forward(values) - low) / (high - low))
+
+
+def _label_lines(axes: Axes, row: Cells) -> None:
+    """Beside the plot, and moved apart where the lines lie close."""
+    columns = ("loa_low", "bias", "loa_high")
+    low, bias, high = _heights(axes, np.array([row[column] for column in columns]))
+    heights = min(low, bias - 0.11), bias, max(high, bias + 0.11)
+    for column, name, height in zip(columns, ("lower", "bias", "upper"), heights, strict=True):
+        if math.isfinite(row[column]):
+            text = f"{name}\n{wording.difference(row[column], row['scale'])}"
+            axes.text(
+                1.02, height, text, transform=axes.transAxes, va="center", size=style.SMALL_POINTS
+            )
+
+
+def _name_people_outside(
+    axes: Axes, subjects: FloatArray, level: FloatArray, difference: FloatArray, row: Cells
+) -> None:
+    heights = _heights(axes, difference)
+    outside = np.flatnonzero((difference < row["loa_low"]) | (difference > row["loa_high"]))
+    furthest_first = outside[np.argsort(-np.abs(heights[outside] - heights.mean()))]
+    across = (axes.transScale + axes.transLimits).transform(np.column_stack([level, difference]))[
+        :, 0
+    ]
+    named: list[int] = []
+    for point in furthest_first[:MOST_NAMED]:
+        if any(
+            abs(heights[point] - heights[other]) < 0.05 and abs(across[point] - across[other]) < 0.2
+            for other in named
+        ):
+            continue
+        named.append(point)
+        name, leftward = str(subjects[point]), across[point] > 0.7
+        axes.annotate(
+            name if len(name) <= NAME_LENGTH else name[: NAME_LENGTH - 1] + "…",
+            (level[point], difference[point]),
+            xytext=(-3 if leftward else 3, 0),
+            textcoords="offset points",
+            ha="right" if leftward else "left",
+            va="center",
+            size=style.SMALL_POINTS,
+            parse_math=False,
+        )

@@ -1,0 +1,109 @@
+"""What the page is made of: sections that hold text, tables and figures."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pulseagree.report import style, wording
+from pulseagree.report.wording import Cells
+from pulseagree.study.records import SOURCE_NAMES
+
+Column = Callable[[Cells], str]
+
+# A longer table is folded away, and a still longer one is left to its CSV file.
+MOST_OPEN_ROWS = 20
+MOST_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    headers: list[str]
+    rows: list[list[str]]
+    omitted: int = 0
+
+    @property
+    def folded(self) -> bool:
+        return len(self.rows) > MOST_OPEN_ROWS
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure that is not drawn yet. `name` becomes its file's name."""
+
+    name: str
+    title: str
+    draw: Callable[[Axes], object]
+    inches: tuple[float, float] = style.COLUMN_INCHES
+
+    def render(self) -> dict[str, bytes]:
+        with style.house_style():
+            axes = style.new_axes(self.inches)
+            self.draw(axes)
+            axes.set_title(wording.wrapped(self.title))
+            return style.rendered(axes)
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    tables: Sequence[Table] = ()
+    plots: Sequence[Plot] = ()
+    notes: Sequence[str] = ()
+    verdict: str = ""
+    parts: Sequence["Section"] = field(default_factory=tuple)
+
+    def all_plots(self) -> Iterator[Plot]:
+        yield from self.plots
+        for part in self.parts:
+            yield from part.all_plots()
+
+
+def table(caption: str, rows: pd.DataFrame, columns: Mapping[str, Column]) -> Table:
+    """Columns with nothing in them are left out."""
+    records = rows.head(MOST_ROWS).to_dict("records")
+    cells = {header: [cell(row) for row in records] for header, cell in columns.items()}
+    shown = {
+        header: column for header, column in cells.items() if set(column) - {"", wording.MISSING}
+    }
+    body = [list(row) for row in zip(*shown.values(), strict=True)]
+    return Table(caption, list(shown), body, omitted=len(rows) - len(records))
+
+
+def grouped(rows: pd.DataFrame, *keys: str) -> Iterator[tuple[Any, pd.DataFrame]]:
+    return iter(rows.groupby(list(keys), sort=False))
+
+
+def text(column: str) -> Column:
+    return lambda row: row[column] if isinstance(row[column], str) else ""
+
+
+def formatted(column: str, form: Callable[[float], str] = wording.number) -> Column:
+    return lambda row: form(row[column])
+
+
+def with_interval(column: str) -> Column:
+    return lambda row: wording.with_interval(row, column)
+
+
+def coefficient(column: str) -> Column:
+    return lambda row: wording.coefficient(row, column)
+
+
+def index_column(row: Cells) -> str:
+    return wording.label(row["index"], row.get("unit", ""))
+
+
+def setting_column(row: Cells) -> str:
+    return wording.setting(row["sensor"], row.get("condition", ""))
+
+
+def source_column(row: Cells) -> str:
+    return SOURCE_NAMES[row["source"]]
+
+
+PEOPLE = formatted("n_subjects", wording.count)

@@ -1,0 +1,126 @@
+"""What went in, what was lost and why, and how to repeat the run."""
+
+import pandas as pd
+
+from pulseagree.report import parts, wording
+from pulseagree.report.parts import Section, Table, formatted, text
+from pulseagree.study.pipeline import Status
+from pulseagree.study.records import SOURCE_NAMES, SOURCES
+from pulseagree.study.results import Results
+from pulseagree.study.tables import analysed
+
+RECORDING = {"Recording": text("recording"), "Setting": parts.setting_column}
+WINDOW = {"From (s)": formatted("window_start_s", wording.count)}
+
+
+def losses(results: Results) -> Section:
+    recordings = results.recordings
+    windows = analysed(results.tables, "windows")
+    sources = [s for s in SOURCES if (recordings[f"{s}_channel"] != "").any()]
+    unusable = pd.concat(
+        [windows.iloc[:0].assign(source="")]
+        + [
+            windows[windows["used"] & ~windows[f"{source}_usable"]].assign(
+                source=source, reason=windows[f"{source}_reason"]
+            )
+            for source in sources
+        ]
+    ).dropna(subset=["recording"])
+    why = {"Why": text("reason")}
+    tables = [
+        _funnel(recordings, windows, sources),
+        parts.table(
+            "Recordings left out",
+            recordings[recordings["status"] != Status.OK],
+            RECORDING | {"Status": text("status")} | why,
+        ),
+        parts.table(
+            "Unusable windows", unusable, RECORDING | WINDOW | {"Source": parts.source_column} | why
+        ),
+        _rejections(analysed(results.tables, "rejected")),
+        parts.table(
+            "Files passed over", results.tables["passed_over"], {"File": text("file")} | why
+        ),
+    ]
+    return Section(
+        "What was left out, and why",
+        "A recording is excluded for its ECG alone, never for its PPG or for disagreeing. A window "
+        "in which only the PPG is unusable lowers the yield. The file windows.csv also lists the "
+        "time that did not fill a window.",
+        [table for table in tables if table.rows],
+    )
+
+
+def recording_by_recording(results: Results) -> Section:
+    recordings = results.recordings
+    kept = recordings[recordings["status"] == Status.OK]
+    beats = {
+        f"{SOURCE_NAMES[source]} beats (intervals rejected)": lambda row, source=source: (
+            f"{wording.count(row[f'{source}_beats'])} ({wording.count(row[f'{source}_rejected'])})"
+            if row[f"{source}_beats"] >= 0
+            else ""
+        )
+        for source in SOURCES
+    }
+    pairing = {
+        "Interval error (ms)": formatted("interval_error_ms", lambda ms: wording.fixed(ms, 1)),
+        "Arrival time (ms)": formatted("arrival_ms", wording.count),
+        "Its SD (ms)": formatted("arrival_sd_ms", lambda ms: wording.fixed(ms, 1)),
+    }
+    clocks = {
+        "Alignment": text("alignment_note"),
+        "Candidate offsets (s)": text("candidate_offsets_s"),
+        "Drift corrected (ppm)": formatted("drift_ppm", lambda ppm: wording.fixed(ppm, 0)),
+        "PPG heart rate (bpm)": formatted("test_hr_bpm", wording.fixed),
+        "Without that correction": formatted("test_hr_uncorrected_bpm", wording.fixed),
+    }
+    tables = [
+        parts.table("Beats", kept, RECORDING | beats | pairing),
+        parts.table("Two clocks", recordings.dropna(subset=["drift_ppm"]), RECORDING | clocks),
+        parts.table(
+            "Notes", recordings[recordings["notes"] != ""], RECORDING | {"Note": text("notes")}
+        ),
+    ]
+    return Section("Recording by recording", tables=[table for table in tables if table.rows])
+
+
+def provenance(results: Results) -> Section:
+    versions = ", ".join(f"{name} {number}" for name, number in results.versions.items())
+    facts = [
+        ["Protocol", results.protocol.title],
+        ["Command", results.command],
+        ["Versions", versions],
+    ]
+    inputs = results.tables["inputs"].drop_duplicates(["file", "sha256"])
+    tables = [
+        Table("", [], [fact for fact in facts if fact[1]]),
+        parts.table("Input files", inputs, {"File": text("file"), "SHA-256": text("sha256")}),
+    ]
+    return Section(
+        "Provenance",
+        "The file results.json holds every table, and every setting of the protocol that ran.",
+        [table for table in tables if table.rows],
+    )
+
+
+def _funnel(recordings: pd.DataFrame, windows: pd.DataFrame, sources: list[str]) -> Table:
+    steps = {
+        "Recordings listed": len(recordings),
+        "… that could be read": (recordings["status"] != Status.FAILED).sum(),
+        "… and analysed": (recordings["status"] == Status.OK).sum(),
+        "Windows in those": windows["used"].sum(),
+    }
+    for number, source in enumerate(sources):
+        windows = windows[windows[f"{source}_usable"].astype(bool)]
+        steps[f"… {'and' if number else 'with'} a usable {SOURCE_NAMES[source]}"] = len(windows)
+    return Table("", [], [[step, wording.count(left)] for step, left in steps.items()])
+
+
+def _rejections(rejected: pd.DataFrame) -> Table:
+    counts = rejected.groupby(["reason", "source"])["intervals"].sum().unstack(fill_value=0)
+    return parts.table(
+        "Rejected intervals",
+        counts.reset_index(),
+        {"Reason": lambda row: str(row["reason"]).replace("_", " ")}
+        | {SOURCE_NAMES[source]: formatted(source, wording.count) for source in counts.columns},
+    )

@@ -1,0 +1,205 @@
+"""How far the two sources lie apart, and why."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pulseagree.report import parts, style, wording
+from pulseagree.report.parts import PEOPLE, Plot, Section, formatted, text, with_interval
+from pulseagree.report.wording import Cells
+from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.results import Results
+
+WHAT = {"Index": parts.index_column, "Setting": parts.setting_column, "People": PEOPLE}
+P = {"p": formatted("p", wording.p_value)}
+MOST_TRANSIT_POINTS = 1500
+
+
+def paired_means(results: Results) -> Section:
+    means: dict[str, parts.Column] = {
+        f"{name}, mean ± SD": partial(_mean_and_sd, source=source)
+        for source, name in SOURCE_NAMES.items()
+    }
+    columns = (
+        WHAT
+        | means
+        | {"r": parts.coefficient("pearson_r"), "Paired t": formatted("t", wording.fixed)}
+        | P
+    )
+    return Section(
+        "Means of the two sources",
+        "On one value per person. The test asks whether there is any bias, not whether it matters.",
+        [parts.table("", results.tables["paired_means"], columns)],
+    )
+
+
+def log_limits(results: Results) -> Section:
+    rows = results.tables["log_limits"]
+    points = dict(
+        parts.grouped(results.tables["log_limits_points"], "sensor", "condition", "index")
+    )
+    columns = WHAT | {
+        "Mean": formatted("bias", wording.fixed),
+        "SD": formatted("sd", wording.fixed),
+        "Lower limit": with_interval("loa_low"),
+        "Upper limit": with_interval("loa_high"),
+        "r with level": formatted("r_with_level", wording.fixed),
+    }
+    plots = [
+        Plot(
+            f"level {row['index']} {parts.setting_column(row)}",
+            wording.titled(
+                f"{wording.label(row['index'])}, difference against level",
+                parts.setting_column(row),
+            ),
+            partial(
+                _plot_level, row=row, points=points[row["sensor"], row["condition"], row["index"]]
+            ),
+        )
+        for row in rows.to_dict("records")
+    ]
+    return Section(
+        "Limits on natural logs",
+        f"PPG minus ECG, from one pair per person, with {rows['interval'].iloc[0]} intervals. "
+        "Those of Bland and Altman (1986) are too narrow in small studies, so no verdict rests "
+        "on them.",
+        [parts.table("", rows, columns | P)],
+        plots,
+    )
+
+
+def task_effect(results: Results) -> Section:
+    rows = results.tables["task_effect"]
+    columns = {
+        "Index": parts.index_column,
+        "Change": lambda row: wording.titled(
+            f"{row['baseline']} to {row['condition']}", wording.setting(row["sensor"])
+        ),
+        "Effect in the ECG": with_interval("task_effect"),
+        "PPG − ECG before": with_interval("baseline_discrepancy"),
+        "PPG − ECG during": with_interval("task_discrepancy"),
+        "Discrepancy larger?": lambda row: "yes" if row["discrepancy_exceeds_effect"] else "no",
+    }
+    plots = [
+        Plot(
+            f"task effect {wording.setting(sensor, condition)}",
+            wording.titled("Discrepancy beside effect", wording.setting(sensor, condition)),
+            partial(_plot_task_effect, rows=inside),
+        )
+        for (sensor, condition), inside in parts.grouped(rows, "sensor", "condition")
+    ]
+    return Section(
+        "The discrepancy beside the effect of the task",
+        "Where the two sources differ by more than the task changes, the choice of sensor can "
+        "decide the result. Means over people, with 95 % intervals.",
+        [parts.table("", rows, columns)],
+        plots,
+    )
+
+
+def transit_time(results: Results) -> Section:
+    rows = results.tables["transit_time"]
+    columns = {
+        "Setting": parts.setting_column,
+        "People": PEOPLE,
+        "Transit time (ms)": formatted("transit_ms"),
+        "r": formatted("r", wording.fixed),
+        "r of pure jitter": formatted("r_of_pure_jitter", wording.fixed),
+        "Peak (Hz)": formatted("peak_hz", wording.fixed),
+        "Breathing (Hz)": formatted("breathing_hz", wording.fixed),
+        "Height at that rate": lambda row: wording.with_interval(row, "peak_ratio", "ratio"),
+        "Follows breathing?": text("follows_breathing"),
+    }
+    plots = []
+    for row in rows.to_dict("records"):
+        where = parts.setting_column(row)
+        for part, title, draw in (
+            ("points", "Interval difference and transit time", _plot_transit),
+            ("spectra", "Spectrum of the differences", _plot_spectrum),
+        ):
+            table = results.tables[f"transit_time_{part}"]
+            inside = table[
+                (table["sensor"] == row["sensor"]) & (table["condition"] == row["condition"])
+            ]
+            plots.append(
+                Plot(
+                    f"transit {part} {where}",
+                    wording.titled(title, where),
+                    partial(draw, row=row, rows=inside),
+                )
+            )
+    return Section(
+        "Pulse transit time",
+        "An R interval less its pulse interval is the change in transit time, so even pure jitter "
+        "gives r = −0.71. The evidence for breathing is a spectral peak at each person's breathing "
+        "rate; its height is given as a multiple of the spectrum on either side.",
+        [parts.table("", rows, columns)],
+        plots,
+    )
+
+
+def _mean_and_sd(row: Cells, source: str) -> str:
+    return f"{wording.number(row[f'{source}_mean'])} ± {wording.number(row[f'{source}_sd'], 2)}"
+
+
+def _plot_level(axes: Axes, row: Cells, points: pd.DataFrame) -> None:
+    axes.plot(points["level"], points["difference"], "o", color=style.BLUE)
+    axes.axhline(row["bias"], color=style.INK, linewidth=0.8)
+    for limit in ("loa_low", "loa_high"):
+        axes.axhline(row[limit], color=style.INK, linewidth=0.8, linestyle="--")
+        axes.axhspan(
+            row[f"{limit}_ci_low"],
+            row[f"{limit}_ci_high"],
+            color=style.GREY,
+            alpha=0.16,
+            linewidth=0,
+        )
+    logs = "natural logs" if row["unit"] == "ln ratio" else row["unit"]
+    axes.set(xlabel=f"Mean of the two ({logs})", ylabel=f"PPG − ECG ({logs})")
+
+
+def _plot_task_effect(axes: Axes, rows: pd.DataFrame) -> None:
+    first = rows.iloc[0]
+    series = {
+        "task_effect": "effect in the ECG",
+        "baseline_discrepancy": f"PPG − ECG, {first['baseline']}",
+        "task_discrepancy": f"PPG − ECG, {first['condition']}",
+    }
+    for number, (column, name) in enumerate(series.items()):
+        colour, marker = style.series_style(number)
+        y = np.arange(len(rows)) + 0.2 * (number - 1)
+        axes.plot(rows[column], y, marker, color=colour, label=name)
+        axes.hlines(y, rows[f"{column}_ci_low"], rows[f"{column}_ci_high"], color=colour)
+    axes.axvline(0, color=style.GREY, linewidth=0.5)
+    axes.set_yticks(range(len(rows)), [parts.index_column(row) for row in rows.to_dict("records")])
+    axes.invert_yaxis()
+    style.legend_below(axes, columns=2)
+
+
+def _plot_transit(axes: Axes, row: Cells, rows: pd.DataFrame) -> None:
+    shown = rows.iloc[:: len(rows) // MOST_TRANSIT_POINTS + 1]
+    axes.plot(
+        shown["transit_from_mean_ms"],
+        shown["difference_ms"],
+        ".",
+        color=style.BLUE,
+        alpha=0.4,
+        markeredgewidth=0,
+    )
+    axes.set(xlabel="Transit time, from its mean (ms)", ylabel="R interval − pulse interval (ms)")
+    axes.legend(
+        [], [], title=f"r = {wording.fixed(row['r'])}\njitter alone: −0.71", loc="upper right"
+    )
+
+
+def _plot_spectrum(axes: Axes, row: Cells, rows: pd.DataFrame) -> None:
+    axes.plot(
+        rows["frequency_hz"], rows["density_ms2_per_hz"], color=style.BLUE, label="mean over people"
+    )
+    axes.axvline(
+        row["breathing_hz"], color=style.VERMILION, linestyle="--", label="median breathing rate"
+    )
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power density (ms²/Hz)", ylim=(0, None))
+    style.legend_below(axes)

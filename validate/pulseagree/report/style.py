@@ -1,0 +1,96 @@
+"""The look that all figures share: colour-blind safe, at a journal's column width."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+
+# From Okabe and Ito's palette.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#777777"
+SERIES_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
+SERIES_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+SOURCE_STYLES = {"reference": (BLUE, "o"), "test": (VERMILION, "s")}
+
+COLUMN_INCHES = (3.5, 2.8)
+PRINT_DPI = 300
+SMALL_POINTS = 6.5
+
+_ROUND_STEPS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
+_MOST_TICKS = 7
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Within it, dollar signs in users' text are no mathematics."""
+    with (
+        warnings.catch_warnings(),
+        mpl.rc_context(
+            {
+                "axes.spines.right": False,
+                "axes.spines.top": False,
+                "axes.titlelocation": "left",
+                "axes.titlesize": 8.5,
+                "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+                "font.size": 7.5,
+                "legend.fontsize": SMALL_POINTS,
+                "legend.frameon": False,
+                "lines.linewidth": 1.0,
+                "lines.markersize": 3.5,
+                "svg.fonttype": "none",
+                "svg.hashsalt": "pulseagree",
+                "text.parse_math": False,
+            }
+        ),
+    ):
+        # A name in a script that the font lacks still shows in the SVG, which the page uses.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_axes(inches: tuple[float, float] = COLUMN_INCHES) -> Axes:
+    return Figure(figsize=inches, layout="constrained").add_subplot()
+
+
+def series_style(number: int) -> tuple[str, str]:
+    return SERIES_COLOURS[number % len(SERIES_COLOURS)], SERIES_MARKERS[
+        number % len(SERIES_MARKERS)
+    ]
+
+
+def legend_below(axes: Axes, columns: int = 3) -> None:
+    """Under the plot, where it can hide no data."""
+    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def plain_log_ticks(axis: Axis, prefix: str = "") -> None:
+    """Round numbers on a logarithmic axis, however narrow its range."""
+    low, high = axis.get_view_interval()
+    ticks = np.asarray(MaxNLocator(5).tick_values(low, high))
+    if high > 4 * low:
+        decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)))
+        for steps in _ROUND_STEPS:
+            ticks = np.outer(decades, steps).ravel()
+            if np.sum((ticks >= low) & (ticks <= high)) < _MOST_TICKS:
+                break
+    axis.set_major_locator(FixedLocator(ticks[ticks > 0].tolist(), nbins=2 * _MOST_TICKS))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{prefix}{value:.6g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def rendered(axes: Axes) -> dict[str, bytes]:
+    """The axes' figure as SVG and as PNG, with no date in them, so that a rerun changes nothing."""
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    svg, png = io.BytesIO(), io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    figure.set_layout_engine(None)
+    figure.savefig(png, format="png", dpi=PRINT_DPI, pil_kwargs={"compress_level": 2})
+    return {"svg": svg.getvalue(), "png": png.getvalue()}
