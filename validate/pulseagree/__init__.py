@@ -1,1 +1,55 @@
-"""Can this PPG sensor replace the ECG for heart-rate variability?"""
+"""Can this PPG sensor replace the ECG for heart-rate variability?
+
+The public names load on first use, so that the command line starts without waiting for scipy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pulseagree.alignment import Alignment as Alignment
+    from pulseagree.alignment import align as align
+    from pulseagree.api import Study as Study
+    from pulseagree.api import compare as compare
+    from pulseagree.api import run_study as run_study
+    from pulseagree.detection import detect_pulses as detect_pulses
+    from pulseagree.detection import detect_r_peaks as detect_r_peaks
+    from pulseagree.indices import IndexSettings as IndexSettings
+    from pulseagree.indices import compute_indices as compute_indices
+    from pulseagree.model import Beats as Beats
+    from pulseagree.model import PulseAgreeError as PulseAgreeError
+    from pulseagree.model import Recording as Recording
+    from pulseagree.model import Signal as Signal
+    from pulseagree.readers import read as read
+    from pulseagree.simulation import Scenario as Scenario
+    from pulseagree.simulation import simulate as simulate
+    from pulseagree.stats import Agreement as Agreement
+    from pulseagree.stats import Verdict as Verdict
+    from pulseagree.stats import bland_altman as bland_altman
+    from pulseagree.stats import decide as decide
+
+_NAMES_BY_MODULE = {
+    "alignment": ("Alignment", "align"),
+    "api": ("Study", "compare", "run_study"),
+    "detection": ("detect_pulses", "detect_r_peaks"),
+    "indices": ("IndexSettings", "compute_indices"),
+    "model": ("Beats", "PulseAgreeError", "Recording", "Signal"),
+    "readers": ("read",),
+    "simulation": ("Scenario", "simulate"),
+    "stats": ("Agreement", "Verdict", "bland_altman", "decide"),
+}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(name for names in _NAMES_BY_MODULE.values() for name in names)
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
+        for module, names in _NAMES_BY_MODULE.items():
+            if name == module or name in names:
+                home = import_module(f"{__name__}.{module}")
+                return home if name == module else getattr(home, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

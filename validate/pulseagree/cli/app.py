@@ -1,9 +1,12 @@
 """The table of commands, and the one place where bad input becomes exit status 2."""
 
+import io
+import sys
 from collections.abc import Sequence
 
 import typer
 
+from pulseagree.cli import agree, channels, inspect, plan, studies
 from pulseagree.cli.output import console
 from pulseagree.model.errors import PulseAgreeError
 
@@ -15,11 +18,27 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+for command in (
+    studies.demo,
+    studies.run,
+    studies.compare,
+    inspect.inspect,
+    channels.beats,
+    channels.indices,
+    agree.agree,
+    plan.plan,
+):
+    app.command()(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected stream on Windows has no μ, which must not cost the user a finished run.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="pulseagree")
+        app(arguments, prog_name="pulseagree", obj=arguments)
     except PulseAgreeError as error:
         console(stderr=True).print(f"Error: {error}", style="red", soft_wrap=True)
         raise SystemExit(BAD_INPUT_STATUS) from None

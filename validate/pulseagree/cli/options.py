@@ -19,3 +19,16 @@ Rate = Annotated[
     float | None,
     typer.Option(metavar="HZ", help="The sampling rate, for files that do not state it."),
 ]
+ProtocolName = Annotated[
+    str,
+    typer.Option(
+        "--protocol",
+        metavar="NAME_OR_FILE",
+        help="A shipped protocol, such as default or finger-vs-ecg, or a TOML file of your own.",
+    ),
+]
+Jobs = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Worker processes. By default, the machine's cores."),
+]
+RecordingFile = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]

@@ -1,8 +1,13 @@
 """Where the command line prints: results on standard output, all else on standard error."""
 
 import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
+from rich import box
 from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
 
 from pulseagree.model.plain import to_json
 
@@ -14,6 +19,26 @@ def console(*, stderr: bool = False) -> Console:
 
 def print_json(document: object) -> None:
     sys.stdout.write(to_json(document, ascii_only=True) + "\n")
+
+
+def print_table(title: str, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    table = Table(*headers, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
+    out = console()
+    out.print(f"\n{title}" if title else "", style="bold")
+    out.print(table)
+    out.print()
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function to call with the number done and the number of all."""
+    err = console(stderr=True)
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def warn(message: str) -> None:

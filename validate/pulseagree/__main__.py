@@ -1,0 +1,3 @@
+from pulseagree.cli import main
+
+main()

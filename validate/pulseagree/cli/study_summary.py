@@ -1,0 +1,116 @@
+"""A study's results in the terminal."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from pulseagree.cli.output import console, print_table, warn
+from pulseagree.report import parts, summary, wording
+from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.results import Results
+
+MOST_LISTED = 8
+
+
+def print_warnings(results: Results, folder: Path) -> None:
+    for note in results.notes:
+        warn(note)
+    recordings = results.recordings
+    if len(recordings) == 1:
+        for note in filter(None, recordings["notes"]):
+            warn(note)
+    elif noted := int((recordings["notes"] != "").sum()):
+        warn(f"{folder / 'recordings.csv'} has notes on {wording.counted(noted, 'recording')}.")
+    if not (recordings["status"] == "failed").all():
+        lost = recordings[recordings["status"] != "ok"]
+        _list("Left out", lost["recording"] + ": " + lost["reason"], folder / "recordings.csv")
+    passed_over, left_out = results.tables["passed_over"], results.tables["left_out"]
+    _list(
+        "Passed over",
+        passed_over["file"] + ": " + passed_over["reason"],
+        folder / "passed_over.csv",
+    )
+    _list("Not run", left_out["analysis"] + ": " + left_out["reason"], folder / "left_out.csv")
+
+
+def print_summary(results: Results) -> None:
+    out = console()
+    if results.simulated:
+        out.print("These data are simulated.", style="bold")
+    if not results.paired:
+        _print_means(results)
+    elif results.recordings["subject"].nunique() == 1:
+        _print_one_person(results)
+    else:
+        _print_verdicts(results)
+    for sentence in (*summary.answer(results), summary.basis(results)):
+        out.print(sentence)
+
+
+def _print_verdicts(results: Results) -> None:
+    columns: dict[str, parts.Column] = {
+        "Index": parts.index_column,
+        "Limits": wording.limits,
+        "Margin": wording.margin,
+        "Yield": parts.formatted("yield", wording.percent),
+        "Verdict": lambda row: wording.VERDICTS[row["verdict"]][1],
+    }
+    for key, rows in parts.grouped(results.agreement, "sensor", "condition"):
+        _print(wording.setting(*key), rows, columns)
+
+
+def _print_one_person(results: Results) -> None:
+    for note in filter(None, results.recordings["alignment_note"].head(MOST_LISTED)):
+        console().print(note)
+    for row in (
+        results.recordings.dropna(subset=["test_hr_bpm"]).head(MOST_LISTED).to_dict("records")
+    ):
+        console().print(
+            f"PPG heart rate: {row['test_hr_bpm']:.2f} bpm with a drift of {row['drift_ppm']:.0f} "
+            f"ppm corrected, {row['test_hr_uncorrected_bpm']:.2f} bpm without."
+        )
+    columns: dict[str, parts.Column] = {
+        "Index": parts.index_column,
+        **{name: parts.formatted(source) for source, name in SOURCE_NAMES.items()},
+        "Bias": lambda row: wording.difference(row["bias"], row["scale"]),
+        "Windows": parts.formatted("n_pairs", wording.count),
+        "Yield": parts.formatted("yield", wording.percent),
+    }
+    for key, rows in parts.grouped(results.agreement, "sensor", "condition"):
+        means = results.tables["descriptives"].query("sensor == @key[0] and condition == @key[1]")
+        means = means.pivot_table("mean", "index", "source").reindex(columns=list(SOURCE_NAMES))
+        _print(wording.setting(*key), rows.join(means, on="index"), columns)
+
+
+def _print_means(results: Results) -> None:
+    if (means := results.tables.get("descriptives")) is None:
+        return
+    columns: dict[str, parts.Column] = {
+        "Index": parts.index_column,
+        "Group": parts.text("group"),
+        "Setting": parts.setting_column,
+        "People": parts.PEOPLE,
+        "Mean": parts.formatted("mean", lambda mean: wording.number(mean, 4)),
+        "SD": parts.formatted("sd"),
+    }
+    _print(
+        "",
+        pd.concat([means.iloc[:0], *(rows for _, rows in parts.grouped(means, "index"))]),
+        columns,
+    )
+
+
+def _print(title: str, rows: pd.DataFrame, columns: dict[str, parts.Column]) -> None:
+    table = parts.table(title, rows, columns)
+    print_table(title, table.headers, table.rows)
+
+
+def _list(title: str, lines: pd.Series, full_list: Path) -> None:
+    if lines.empty:
+        return
+    err = console(stderr=True)
+    err.print(f"{title} ({len(lines)}):")
+    for line in lines.head(MOST_LISTED):
+        err.print(f"  {line}", soft_wrap=True)
+    if len(lines) > MOST_LISTED:
+        err.print(f"  and {len(lines) - MOST_LISTED} more, in {full_list}", soft_wrap=True)
