@@ -16,6 +16,7 @@ from pulseagree.model import Beats, BoolArray, FloatArray, Rejection, runs
 PLAUSIBLE_MS = (250.0, 2500.0)
 FEWEST_INTERVALS = 4
 LEVEL_INTERVALS = 15
+PACE_INTERVALS = 121
 SPREAD_INTERVALS = 61
 # A jump is this many usual changes, held between these shares of the interval.
 JUMP_FACTOR = 5.0
@@ -60,9 +61,7 @@ def clean_rhythm(beats: Beats, resolution_ms: float = 0.0) -> Beats:
         if not beats.accepted.any():
             break
         stick = _yardstick(beats, resolution_ms)
-        beats = beats.rejecting(
-            intervals_ms > MISSED_FACTOR * stick.level_ms, Rejection.MISSED_BEAT
-        )
+        beats = beats.rejecting(_missed(stick, beats.accepted), Rejection.MISSED_BEAT)
         beats = beats.rejecting(_split_in_two(stick), Rejection.EXTRA_BEAT)
         beats = beats.rejecting(_premature(stick, judged), Rejection.ECTOPIC)
         beats = beats.rejecting(_stray(stick, beats.accepted), Rejection.IMPLAUSIBLE)
@@ -92,6 +91,12 @@ def _median_among(trusted: BoolArray, values: FloatArray, count: int) -> FloatAr
     if not positions.size:
         return np.zeros(values.size)
     return np.interp(np.arange(values.size), positions, running_median(values[positions], count))
+
+
+def _missed(stick: _Yardstick, trusted: BoolArray) -> BoolArray:
+    """If every other beat gives no pulse for a while, only a longer view shows the true pace."""
+    pace_ms = _median_among(trusted, stick.intervals_ms, PACE_INTERVALS)
+    return np.asarray(stick.intervals_ms > MISSED_FACTOR * np.minimum(stick.level_ms, pace_ms))
 
 
 def _split_in_two(stick: _Yardstick) -> BoolArray:
