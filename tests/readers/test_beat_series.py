@@ -25,6 +25,7 @@ LISTS = {
     "titled": lambda rr: ["RR (ms)", *map(str, rr)],
     "titled with decimal commas": lambda rr: ["IBI", *(f"{each:.0f},0" for each in rr)],
     "titled with a unit": lambda rr: ["ms", *map(str, rr)],
+    "below a title": lambda rr: ["Heart rate variability export", "", *map(str, rr)],
     "one line with spaces": lambda rr: [" ".join(f"{each:.0f}" for each in rr)],
     "one line with commas": lambda rr: ["rr", ",".join(f"{each:.0f}" for each in rr)],
     "spaces in thousands": lambda rr: [f"{each:,.0f}".replace(",", " ") for each in rr],

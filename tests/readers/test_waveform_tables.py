@@ -34,6 +34,7 @@ STAMPS = {
     "month first": lambda t: f"{at(t):%m/%d/%Y %I:%M:%S.%f %p}",
     "month name": lambda t: f"{at(t):%d-%b-%Y %H:%M:%S.%f}",
     "time of day": lambda t: f"{at(t):%H:%M:%S.%f}",
+    "duration": lambda t: f"0 days 00:00:{t:09.6f}",
     "minutes and seconds": lambda t: f"{at(t):%M:%S.%f}",
     "whole seconds": lambda t: f"{at(t):%H:%M:%S}",
     "spreadsheet date": lambda t: f"{45382.5 + t / 86400:.11f}",
@@ -77,6 +78,8 @@ def test_the_start_is_kept_as_the_file_shows_it(write, title, started_at):
         (["Zeit ECG"], lambda i, t, x: f"{t:.3f} {x}".replace(".", ",")),
         (["Run 4", "Subject,7", "", "Time,ECG", "ms,mV"], lambda i, t, x: f"{1000 * t:.0f},{x}"),
         ([",time,ecg"], lambda i, t, x: f"{i},{t:.3f},{x},"),
+        (["'Elapsed time','II'", "'hh:mm:ss.mmm','mV'"], lambda i, t, x: f"'0:{t:06.3f}',{x}"),
+        (["min\tECG\t", "\t1500\t"], lambda i, t, x: f"{t / 60:.9f}\t{x}\t"),
         (["ecg,time"], lambda i, t, x: f"{x},{t:.3f}\r"),
         (["Sampling rate: 125 Hz", "ECG"], lambda i, t, x: f"{x}".replace(".", ",")),
         (["fs = 0.125 kHz", "index,ECG"], lambda i, t, x: f"{i},{x}"),
@@ -201,3 +204,14 @@ def test_a_long_file_is_read_across_blocks_with_its_faults(write):
     assert recording.ecg.rate_hz == 500
     assert f"line {count - 2000 + 2}" in recording.warnings[0]
     assert recording.channels[0].role is Role.ECG
+
+
+def test_a_sensor_that_gave_nothing_is_kept_as_one_long_gap(write):
+    ppg = read(write("a.csv", "time,ECG,PPG", *map("{},{},".format, TIMES_S, VALUES))).ppg
+    assert np.isnan(ppg.samples).sum() == 1500
+
+
+def test_one_decimal_after_a_comma_is_no_second_column(write):
+    values = np.round(500 + 100 * VALUES, 1)
+    path = write("a.txt", *(str(value).replace(".", ",") for value in values))
+    np.testing.assert_array_equal(read(path, 125, ppg=0).ppg.samples, values)

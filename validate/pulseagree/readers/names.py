@@ -141,6 +141,13 @@ def file_names_intervals(file_name: str) -> bool:
     return bool(_INTERVAL_FILE.search(words(file_name)))
 
 
+def is_known(name: str) -> bool:
+    """Whether a name says what was measured."""
+    text = words(name)
+    is_other = _OTHER_SENSOR.search(text) or _HEART_RATE.fullmatch(text) or _PULSE.fullmatch(text)
+    return role_of(name) is not Role.OTHER or bool(is_other)
+
+
 def is_plain(name: str) -> bool:
     """Whether a name says nothing of what was measured."""
     return bool(_PLAIN.fullmatch(words(name)))

@@ -43,9 +43,13 @@ def numeric_columns(table: Table, skip: Collection[Column]) -> list[Series]:
 def _series(table: Table, column: Column) -> Series | None:
     values, junk = table.parse(column)
     junk_count, numbers = int(junk.sum()), int(np.isfinite(values).sum())
-    if junk_count > max(_MOST_JUNK * numbers, 1) or not numbers:
-        if junk_count and names.role_of(column.title) is not Role.OTHER:
+    role = names.role_of(column.title)
+    if junk_count > max(_MOST_JUNK * numbers, 1) or (junk_count and not numbers):
+        if role is not Role.OTHER:
             raise table.not_a_number(column, int(junk.argmax()))
+        return None
+    # A sensor that gave nothing has failed, and that counts.
+    if not numbers and role not in (Role.ECG, Role.PPG):
         return None
     if not junk_count:
         return Series(column, values)

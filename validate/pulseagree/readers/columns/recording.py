@@ -29,7 +29,7 @@ def recording_from_table(
     """The table's channels. `given_hz` is the user's rate, and `stated_hz` the file's own."""
     if not len(table):
         raise ReadError(f"{table.source} holds no rows of data. Export it again.")
-    clocks = find_clocks(table)
+    table, clocks = _with_clocks(table)
     series = numeric_columns(table, skip=[clock.column for clock in clocks])
     check_one_clock(table, clocks)
     stated_hz = stated_hz or sampling.stated_rate_hz(table, series)
@@ -54,6 +54,17 @@ def recording_from_table(
             "Give a file with a waveform or with intervals between beats."
         )
     return _with_waveforms(recording, table, clocks, rest, given_hz, stated_hz)
+
+
+def _with_clocks(table: Table) -> tuple[Table, list[Clock]]:
+    """The table's clocks. Where all rows have a time, a first or last one without is no data."""
+    clocks = find_clocks(table)
+    stamped = np.logical_or.reduce([np.isfinite(clock.ticks) for clock in clocks], initial=False)
+    if not clocks or stamped.all() or stamped.mean() < 0.95:
+        return table, clocks
+    inside = np.maximum.accumulate(stamped) & np.maximum.accumulate(stamped[::-1])[::-1]
+    table = table.rows(inside)
+    return table, find_clocks(table)
 
 
 def _with_note_on_time(recording: Recording, table: Table, clocks: Sequence[Clock]) -> Recording:
@@ -104,7 +115,7 @@ def _unnamed_beats(
     if clock is not None:
         return _stamped_beats(table, series, clock)
     only, is_named_so = series[0], names.file_names_intervals(table.source)
-    if len(series) > 1 or not (lists.may_hold_intervals(only) or is_named_so):
+    if len(series) > 1 or names.is_known(only.column.title):
         return None
     if not has_rate and (np.diff(only.values) > 0).all() and only.values.size > 10:
         return lists.beat_time_channel(table, Clock(only.column, only.values, None))

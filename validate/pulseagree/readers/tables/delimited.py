@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -86,7 +87,7 @@ def read_delimited(source: Source, layout: Layout, *, keep_text: bool = False) -
     blocks, next_line = [], header.data_row + 1
     for text in source.blocks(header.data_row):
         blocks.append(_parse(source.name, text, layout.separator, width, numeric, next_line))
-        next_line += text.count("\n")
+        next_line += blocks[-1].lines.size
     return assemble(
         source.name,
         header,
@@ -132,7 +133,7 @@ def _plain_columns(rows: Sequence[Sequence[str]], width: int) -> set[int]:
     """The columns that start with whole numbers, or with numbers that surely have a point."""
     plain = set()
     for position in range(width):
-        cells = [row[position] for row in rows[:100] if position < len(row)]
+        cells = [row[position] for row in rows[:40] if position < len(row)]
         numbers = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
         is_whole = all(cell.lstrip("+-").isdecimal() for cell in numbers)
         if numbers and (is_whole or sure_decimal_marks(numbers) == {"."}):
@@ -146,17 +147,29 @@ def _parse(
     if "`" in text:
         text = _CODE_FENCE.sub("", text)
     if separator == separators.SPACES:
-        text = "\n".join("\t".join(separators.split(line, " ")) for line in text.split("\n"))
-        separator = "\t"
-    if f'{separator} "' in text:
-        text = re.sub(f'{re.escape(separator)} +"', f'{separator}"', text)
-    if text.count('"') % 2 and (unclosed := re.search(f'(?m)(?:^|[{separator}])"[^"]*\\Z', text)):
-        line = first_line + text.count("\n", 0, unclosed.start())
-        raise ReadError(f"{source}, line {line}: a quotation mark is never closed. Remove it.")
+        text, separator = _with_tabs(text), "\t"
+    if '"' in text:
+        text = _with_plain_quotes(source, text, separator, first_line)
     try:
         return _parse_as(source, text, separator, width, numeric, first_line)
     except pa.ArrowInvalid:
         return _parse_as(source, text, separator, width, set(), first_line)
+
+
+def _with_tabs(text: str) -> str:
+    """Runs of spaces as single tabs. Only text with quotes needs the slower way."""
+    split = partial(separators.split, separator=separators.SPACES) if '"' in text else str.split
+    return "\n".join("\t".join(split(line)) for line in text.split("\n"))
+
+
+def _with_plain_quotes(source: str, text: str, separator: str, first_line: int) -> str:
+    """Arrow overlooks a quote after a space, and lets an open one swallow the rest of the file."""
+    mark = re.escape(separator)
+    text = re.sub(f'{mark} +"', f'{separator}"', text)
+    if text.count('"') % 2 and (unclosed := re.search(f'(?m)(?:^|{mark})"[^"]*\\Z', text)):
+        line = first_line + text.count("\n", 0, unclosed.start())
+        raise ReadError(f"{source}, line {line}: a quotation mark is never closed. Remove it.")
+    return text
 
 
 def _parse_as(

@@ -146,7 +146,7 @@ def _names_of_text_table(rows: Sequence[Row], filled: list[int], body: _Body) ->
 
 
 def _is_units(row: Row) -> bool:
-    written = [cell for cell in row if cell]
+    written = [cell.strip("'") for cell in row if cell]
     return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in written) > len(written) and not any(
         kind_of(cell).is_value for cell in written
     )

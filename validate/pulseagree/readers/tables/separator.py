@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from pulseagree.readers.tables.cells import Kind, kind_of
 
@@ -98,4 +99,13 @@ def _is_one_column_with_commas(filled: Sequence[str]) -> bool:
         return has_leading_zero and len(above[-1].split(",")) != 2
     is_small = len(numbers) > 3 and all(abs(int(match[1][:20])) <= 2 for match in numbers)
     is_counted = len(numbers) > 3 and len({match[1] for match in numbers}) == len(numbers)
-    return has_leading_zero or is_small or (bool(above) and not is_counted)
+    return (
+        has_leading_zero or is_small or (not is_counted and (bool(above) or _are_tenths(fractions)))
+    )
+
+
+def _are_tenths(fractions: Sequence[str]) -> bool:
+    """Single digits that change from row to row, as those in a column of flags do not."""
+    changes = sum(first != second for first, second in pairwise(fractions))
+    is_varied = not set(fractions) <= {"0", "1"} and changes > 0.3 * len(fractions) > 3
+    return is_varied and all(len(digits) == 1 for digits in fractions)

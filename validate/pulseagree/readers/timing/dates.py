@@ -13,8 +13,8 @@ from pulseagree.model import FloatArray
 DAY_S = 86_400.0
 _HOUR_S = 3600.0
 _MOMENT = (
-    r"^['\[]*(?:(?P<date>.*?[^ ,])[ T/_,]+)??(?:(?P<hour>\d{1,3}):)?(?P<minute>\d\d?):"
-    r"(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))? ?(?P<half>[AaPp][Mm])?"
+    r"^['\[]*(?:\d+ days? |(?P<date>.*?[^ ,])[ T/_,]+)??(?:(?P<hour>\d{1,3}):)?"
+    r"(?P<minute>\d\d?):(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))? ?(?P<half>[AaPp][Mm])?"
     r" ?(?P<zone>Z|UTC|GMT|[+-]\d\d:?(?:\d\d)?)?(?: (?P<later_date>[\d./-]+))?['\]]*$"
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -54,7 +54,7 @@ def fit_line(times_s: FloatArray, shortest_loss_s: float = 0.0) -> Line:
         if not period_s > 0:
             raise ValueError("its time stamps do not rise")
         line = _fit(times_s, anchors, _losses(times_s, anchors, period_s, shortest_loss_s))
-        if abs(line.period_s / period_s - 1) < 1e-5:
+        if abs(line.period_s / period_s - 1) < 1e-4:
             break
         period_s = line.period_s
     return line
@@ -149,7 +149,7 @@ def _losses(times_s: FloatArray, anchors: IntArray, period_s: float, shortest_s:
 
 def _fit(times_s: FloatArray, anchors: IntArray, resumes: IntArray) -> Line:
     """Parallel lines through the stretches between losses; their distances count what was lost."""
-    fitted = anchors[:: max(anchors.size // PROBE_SAMPLES, 1)] if not resumes.size else anchors
+    fitted = _thinned(anchors, resumes)
     edges = np.concatenate([[0], np.searchsorted(fitted, resumes), [fitted.size]])
     period_s = _common_slope(fitted.astype(np.float64), times_s[fitted] - times_s[0], edges)
     if not period_s > 0 and resumes.size:
@@ -160,6 +160,14 @@ def _fit(times_s: FloatArray, anchors: IntArray, resumes: IntArray) -> Line:
     if (lost <= 0).any():
         return _fit(times_s, anchors, resumes[lost > 0])
     return Line(float(levels_s[0]), period_s, resumes, lost, anchors)
+
+
+def _thinned(anchors: IntArray, resumes: IntArray) -> IntArray:
+    """Enough of a long recording's anchors to fit to, with the first of every stretch."""
+    every = anchors.size // PROBE_SAMPLES
+    if every < 2:
+        return anchors
+    return np.union1d(anchors[::every], anchors[np.searchsorted(anchors, resumes)])
 
 
 def _common_slope(samples: FloatArray, stamps_s: FloatArray, edges: IntArray) -> float:
@@ -175,7 +183,7 @@ def _common_slope(samples: FloatArray, stamps_s: FloatArray, edges: IntArray) ->
         x, y = centred(samples), centred(stamps_s)
         if not (weights * x).any():
             break
-        slope_s = float((weights * x) @ y / ((weights * x) @ x))
+        slope_s = float((weights * x * y).sum() / (weights * x * x).sum())
         errors_s = y - slope_s * x
         weights = (np.abs(errors_s) <= 3 * errors_s.std() + 1e-9).astype(np.float64)
     return slope_s
