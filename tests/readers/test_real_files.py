@@ -5,6 +5,7 @@ import pytest
 
 from pulseagree.model import ReadError, Role
 from pulseagree.readers import read, read_table, scan_folder
+from pulseagree.readers.columns.shapes import looks_like_intervals
 
 # The files that themselves lack the rate or the names.
 OPTIONS = {
@@ -92,3 +93,12 @@ def test_a_biopac_file_that_is_cut_short_is_refused(data, write, name, capfd):
     with pytest.raises(ReadError, match="cut short"):
         read(write("cut.acq", content[: len(content) // 2]))
     assert capfd.readouterr() == ("", "")
+
+
+def test_bare_numbers_are_intervals_only_if_they_are(data):
+    for path in sorted(data.glob("bidmc/*Signals.csv"))[::6]:
+        recording = read(path)
+        assert not looks_like_intervals(500 + 200 * recording.ecg.samples), path
+        assert not looks_like_intervals(500 + 200 * recording.ppg.samples), path
+    for path in sorted(data.glob("meditation/*/*")):
+        assert looks_like_intervals(60_000 / np.loadtxt(path)[:, 1]), path

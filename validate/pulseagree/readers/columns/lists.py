@@ -1,12 +1,12 @@
 """Tables with one row per beat: intervals, beat-to-beat rates or beat times."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from pulseagree.model import Beats, BoolArray, Channel, FloatArray, ReadError, Role
 from pulseagree.readers import names
 from pulseagree.readers.columns.clock import UNIT_NAMES, Clock, check_forward
 from pulseagree.readers.columns.numeric import Series
+from pulseagree.readers.columns.shapes import is_held
 from pulseagree.readers.tables.table import Table
 from pulseagree.readers.timing import beat_series
 
@@ -14,8 +14,6 @@ from pulseagree.readers.timing import beat_series
 _USUAL_INTERVAL_S = (0.25, 2.5)
 _POSSIBLE_INTERVAL_S = (0.05, 5.0)
 _LARGEST_CLOCK_SLIP_S = 60.0
-_LONGEST_BREATH_BEATS = 40
-_SHORTEST_PULSE_SAMPLES = 16
 _FLAGS = ("blocker", "blocker bit", "artifact", "artefact", "invalid")
 
 
@@ -31,7 +29,7 @@ def interval_channel(
     usual_s = float(np.median(intervals_s[listed]))
     clock = clock and clock.with_step_near(usual_s * listed.mean(), factor=20)
     if clock is None:
-        if _is_held(intervals_s[listed]):
+        if is_held(intervals_s[listed]):
             return None
         beats = beat_series.beats_from_list(intervals_s, flagged)
     else:
@@ -83,16 +81,6 @@ def may_hold_intervals(series: Series) -> bool:
     return names.is_plain(title) or names.seconds_per(title) is not None
 
 
-def looks_like_intervals(values: FloatArray) -> bool:
-    """Tells intervals from a raw pulse wave, whose counts may have the same size."""
-    values = values[np.isfinite(values)][:20_000]
-    if values.size < 2 or not (values > 0).mean() > 0.9:
-        return False
-    median = float(np.median(values))
-    is_near_median = (values > median / 3) & (values < 3 * median)
-    return bool(is_near_median.mean() > 0.9) and not _is_held(values) and not _pulsates(values)
-
-
 def stamps_fit(series: Series, clock: Clock) -> bool:
     """Whether the stamps advance by about the values, taken as intervals in some unit."""
     median = float(np.nanmedian(series.values))
@@ -137,12 +125,6 @@ def _flagged(table: Table) -> BoolArray:
     return flagged
 
 
-def _is_held(values: FloatArray) -> bool:
-    """Whether each value is repeated over many rows, as in a trend beside a waveform."""
-    changes = np.count_nonzero(np.diff(values))
-    return bool(0 < changes < 0.2 * values.size and values.size > 500)
-
-
 def _is_trend(intervals_s: FloatArray, stamps_s: FloatArray) -> bool:
     """Whether the rows follow a clock and not the beats, as a resampled tachogram does."""
     steps_s = np.diff(stamps_s)
@@ -163,41 +145,3 @@ def _steps_with(intervals_s: FloatArray, stamps_s: FloatArray) -> bool:
     is_even = np.ptp(np.percentile(steps_s, [10, 90])) < 0.002
     error_s = min(beat_series.mismatch_s(intervals_s, stamps_s))
     return not is_even and error_s < max(0.3 * float(intervals_s.std()), 0.002) and error_s < 0.02
-
-
-def _pulsates(values: FloatArray) -> bool:
-    """Whether values repeat a cycle that is too long, deep or lopsided to come from breathing."""
-    if values.size < 150:
-        return False
-    slopes = np.diff(values)
-    if np.ptp(slopes) > 0 and np.corrcoef(slopes[:-1], slopes[1:])[0, 1] > 0.99:
-        return True
-    swing = np.ptp(np.percentile(values, [2, 98])) / np.median(values)
-    for longest in (60, 250, 1000, 2500):
-        if values.size < 2.5 * longest:
-            break
-        cycle = _cycle(values - uniform_filter1d(values, longest), longest)
-        if cycle >= _LONGEST_BREATH_BEATS:
-            return True
-        if cycle >= _SHORTEST_PULSE_SAMPLES and (swing > 0.45 or _is_lopsided(values, cycle)):
-            return True
-    return False
-
-
-def _is_lopsided(values: FloatArray, cycle: int) -> bool:
-    """Whether rises are steeper than falls, or the reverse, as in every pulse."""
-    lag = cycle // 6
-    slopes = values[lag:] - values[:-lag]
-    return bool(abs(np.mean((slopes - slopes.mean()) ** 3)) > 0.25 * slopes.std() ** 3)
-
-
-def _cycle(values: FloatArray, longest: int) -> int:
-    """The shortest lag at which the values clearly repeat themselves, or 0."""
-    from scipy.signal import find_peaks
-
-    power = np.abs(np.fft.rfft(values - values.mean(), 2 * values.size)) ** 2
-    covariance = np.fft.irfft(power)[: longest + 1]
-    if covariance[0] <= 0:
-        return 0
-    lags, _ = find_peaks(covariance / covariance[0], height=0.35, prominence=0.3)
-    return int(lags[0]) if lags.size else 0

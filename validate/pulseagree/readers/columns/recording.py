@@ -7,7 +7,7 @@ import numpy as np
 
 from pulseagree.model import Channel, Marker, ReadError, Recording, Role
 from pulseagree.readers import names
-from pulseagree.readers.columns import lists, sampling
+from pulseagree.readers.columns import lists, sampling, shapes
 from pulseagree.readers.columns.clock import (
     Clock,
     check_one_clock,
@@ -120,7 +120,7 @@ def _unnamed_beats(
     if not has_rate and (np.diff(only.values) > 0).all() and only.values.size > 10:
         return lists.beat_time_channel(table, Clock(only.column, only.values, None))
     # Two of three must speak for intervals: the values, the file's name, the lack of a rate.
-    if lists.looks_like_intervals(only.values) + is_named_so + (not has_rate) < 2:
+    if shapes.looks_like_intervals(only.values) + is_named_so + (not has_rate) < 2:
         return None
     return lists.interval_channel(table, only, None, unnamed=not only.column.unit)
 

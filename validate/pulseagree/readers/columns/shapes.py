@@ -1,0 +1,88 @@
+"""Whether bare numbers are intervals or a raw waveform, whose counts may have the same size."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from pulseagree.model import FloatArray
+
+_MOST_VALUES = 20_000
+_FEWEST_WAVEFORM_SAMPLES = 150
+_LONGEST_BREATH_BEATS = 40
+_SHORTEST_PULSE_SAMPLES = 16
+
+
+def looks_like_intervals(values: FloatArray) -> bool:
+    values = values[np.isfinite(values)][:_MOST_VALUES]
+    if values.size < 2 or not (values > 0).mean() > 0.9:
+        return False
+    median = float(np.median(values))
+    if ((values > median / 3) & (values < 3 * median)).mean() <= 0.9 or is_held(values):
+        return False
+    if values.size < _FEWEST_WAVEFORM_SAMPLES or not np.ptp(np.diff(values)):
+        return True
+    return not (_is_smooth(values) or _has_regular_spikes(values) or _pulsates(values))
+
+
+def is_held(values: FloatArray) -> bool:
+    """Whether each value is repeated over many rows, as in a trend beside a waveform."""
+    changes = np.count_nonzero(np.diff(values))
+    return bool(0 < changes < 0.2 * values.size and values.size > 500)
+
+
+def _is_smooth(values: FloatArray) -> bool:
+    """Whether each slope is much like the last. Slow breathing gives that too, but only gently."""
+    likeness = _slope_likeness(values)
+    usual, steepest = np.percentile(np.abs(np.diff(values)), [50, 99])
+    return bool(likeness > 0.99 or (likeness > 0.65 and steepest > 4 * usual))
+
+
+def _has_regular_spikes(values: FloatArray) -> bool:
+    """Whether sharp steps come as steadily as R waves do, and as ectopic beats do not."""
+    steps = np.abs(np.diff(values))
+    usual, steepest = np.percentile(steps, [50, 99])
+    # An early beat is made up for by a pause, so its steps zigzag more than an R wave's.
+    if steepest < 6 * usual or _slope_likeness(values) < -0.5:
+        return False
+    apart = np.diff(np.flatnonzero(steps > 0.6 * steepest))
+    cycles = apart[apart >= _SHORTEST_PULSE_SAMPLES]
+    if cycles.size < 3 or cycles.sum() < 0.6 * values.size:
+        return False
+    return bool((np.abs(cycles / np.median(cycles) - 1) < 0.25).mean() > 0.55)
+
+
+def _slope_likeness(values: FloatArray) -> float:
+    slopes = np.diff(values)
+    return float(np.corrcoef(slopes[:-1], slopes[1:])[0, 1])
+
+
+def _pulsates(values: FloatArray) -> bool:
+    """Whether values repeat a cycle that is too long, deep or lopsided to come from breathing."""
+    swing = np.ptp(np.percentile(values, [2, 98])) / np.median(values)
+    for longest in (60, 250, 1000, 2500):
+        if values.size < 2.5 * longest:
+            break
+        cycle = _cycle(values - uniform_filter1d(values, longest), longest)
+        if cycle >= _LONGEST_BREATH_BEATS:
+            return True
+        if cycle >= _SHORTEST_PULSE_SAMPLES and (swing > 0.45 or _is_lopsided(values, cycle)):
+            return True
+    return False
+
+
+def _is_lopsided(values: FloatArray, cycle: int) -> bool:
+    """Whether rises are steeper than falls, or the reverse, as in every pulse."""
+    lag = cycle // 6
+    slopes = values[lag:] - values[:-lag]
+    return bool(abs(np.mean((slopes - slopes.mean()) ** 3)) > 0.25 * slopes.std() ** 3)
+
+
+def _cycle(values: FloatArray, longest: int) -> int:
+    """The shortest lag at which the values clearly repeat themselves, or 0."""
+    from scipy.signal import find_peaks
+
+    power = np.abs(np.fft.rfft(values - values.mean(), 2 * values.size)) ** 2
+    covariance = np.fft.irfft(power)[: longest + 1]
+    if covariance[0] <= 0:
+        return 0
+    lags, _ = find_peaks(covariance / covariance[0], height=0.65, prominence=0.3)
+    return int(lags[0]) if lags.size else 0
