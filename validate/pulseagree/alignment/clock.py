@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pulseagree.alignment.result import PPM, ClockJump
+from pulseagree.alignment.result import PPM, ROUNDING_S, ClockJump
 from pulseagree.model import Beats, FloatArray, IntArray, Rejection
 
 # A smaller step in the delay could be the pulse's own doing.
@@ -54,8 +54,11 @@ def steady(values: FloatArray) -> FloatArray:
 
 def _stretches(delays_s: FloatArray) -> IntArray:
     """For each pair, how many jumps come before it."""
-    steps_s = np.abs(np.diff(steady(delays_s)))
-    return np.cumsum(np.append(False, steps_s > SMALLEST_JUMP_S))
+    steps = np.append(False, np.abs(np.diff(steady(delays_s))) > SMALLEST_JUMP_S)
+    # A run of misplaced beats makes steps too, but the delay on its two sides is the same.
+    levels_s = _means(delays_s, np.cumsum(steps))
+    lasting = np.append(False, np.abs(np.diff(levels_s)) > SMALLEST_JUMP_S)
+    return np.cumsum(steps & lasting)
 
 
 def _means(values: FloatArray, stretches: IntArray) -> FloatArray:
@@ -88,12 +91,14 @@ def _is_real(
 
 
 def _jump(test: Beats, beats: IntArray, offsets_s: FloatArray, drift: float) -> ClockJump:
-    """The jump between two paired test beats. It is put in a gap between them, if one holds it."""
+    """The jump between two paired test beats, narrowed to one interval if that one must hold it."""
     first, last = beats
     size_s = float(offsets_s[1] - offsets_s[0])
-    gaps_s = np.diff(test.times_s[first : last + 1]) * (test.reasons[first:last] == Rejection.GAP)
-    if gaps_s.max() > max(size_s, 0):
-        first += gaps_s.argmax()
+    intervals_s = np.diff(test.times_s[first : last + 1])
+    holders = intervals_s > size_s
+    gaps = holders & (test.reasons[first:last] == Rejection.GAP)
+    if gaps.any() or holders.sum() == 1:
+        first += (intervals_s * (gaps if gaps.any() else holders)).argmax()
         last = first + 1
     start_s, end_s = (test.times_s[[first, last]] - offsets_s) / (1 + drift)
-    return ClockJump(float(start_s), float(max(end_s, start_s + SMALLEST_JUMP_S / 100)), size_s)
+    return ClockJump(float(start_s), float(max(end_s, start_s + ROUNDING_S)), size_s)

@@ -6,35 +6,42 @@ A clock that jumps leaves one line for another. A way may also follow no line fo
 import numpy as np
 
 from pulseagree.alignment.lines import UNPAIRED
-from pulseagree.alignment.trials import BELIEVED_SHARE, PROOF_NATS, Trials
+from pulseagree.alignment.trials import PROOF_NATS, Trials, beats_chance
 from pulseagree.model import FloatArray, IntArray
 
 NO_LINE = -1
 # The cost of a change of line. It exceeds the proof, so that a well-proved line carries through
 # a stretch that says little.
 SWITCH_NATS = 2 * PROOF_NATS
+# In a very steady stretch the reference adds only its own timing noise, so even the right line
+# may lose this much a beat.
+SLACK_NATS = 0.1
 
 
 def likeliest_lines(trials: Trials) -> IntArray:
     """For each test beat, the row of the line that the best way follows, or `NO_LINE`."""
-    rows = _best_ways_nats(trials.nats).argmax(axis=0)
+    rows = _best_ways_nats(trials.nats, np.zeros(trials.nats.shape[1])).argmax(axis=0)
     return np.where(rows == len(trials.lines), NO_LINE, rows)
 
 
 def proved_partners(trials: Trials) -> IntArray:
     """Each test beat's partner, where every way that gives it another is ruled out."""
     rows = likeliest_lines(trials)
-    partners = np.where(rows == NO_LINE, UNPAIRED, trials.partners[rows, np.arange(rows.size)])
-    agrees = (trials.partners == partners) & (partners != UNPAIRED)
-    ways = _best_ways_nats(np.where(agrees, BELIEVED_SHARE, 1) * trials.nats)
-    best = np.where(agrees, ways[:-1], -np.inf).max(axis=0)
-    rival = np.maximum(np.where(agrees, -np.inf, ways[:-1]).max(axis=0), ways[-1])
+    on_way = (rows, np.arange(rows.size))
+    if not beats_chance(trials.nats[on_way][rows != NO_LINE].sum()):
+        return np.full(rows.size, UNPAIRED)
+    partners = np.where(rows == NO_LINE, UNPAIRED, trials.partners[on_way])
+    paired = partners != UNPAIRED
+    ways = _best_ways_nats(trials.weighed_against(partners), -SLACK_NATS * paired)
+    agrees = np.vstack([(trials.partners == partners) & paired, np.zeros_like(paired)])
+    best = np.where(agrees, ways, -np.inf).max(axis=0)
+    rival = np.where(agrees, -np.inf, ways).max(axis=0)
     return np.where(best - rival >= PROOF_NATS, partners, UNPAIRED)
 
 
-def _best_ways_nats(nats: FloatArray) -> FloatArray:
+def _best_ways_nats(nats: FloatArray, no_line_nats: FloatArray) -> FloatArray:
     """The score of the best way through each line at each beat. The last row follows no line."""
-    by_beat = np.vstack([nats, np.zeros(nats.shape[1])]).T
+    by_beat = np.vstack([nats, no_line_nats]).T
     before, after = _carried(by_beat), _carried(by_beat[::-1])[::-1]
     return np.asarray((before + by_beat + after).T)
 

@@ -7,10 +7,10 @@ from scipy.signal import find_peaks
 from pulseagree.alignment.bridging import bridged
 from pulseagree.alignment.doubt import contenders
 from pulseagree.alignment.lines import UNPAIRED, Lines, as_pairs
-from pulseagree.alignment.path import SWITCH_NATS, proved_partners
+from pulseagree.alignment.path import SWITCH_NATS, likeliest_lines, proved_partners
 from pulseagree.alignment.result import Alignment, Outcome
 from pulseagree.alignment.trials import (
-    PROOF_NATS,
+    FEWEST_BEATS,
     Trials,
     beats_chance,
     best_stretch_nats,
@@ -35,27 +35,24 @@ def align_shared_clock(reference: Beats, test: Beats) -> Alignment:
         return _no_match("No pulse comes near an R peak.")
     trials = try_lines(reference, test, Lines(lags_s, np.zeros(lags_s.size)))
     rows = contenders(reference, test, trials)
+    has_winner = len(rows) == 1 and beats_chance(trials.totals[rows[0]])
+    if has_winner and not _falters(trials, rows[0]):
+        return _paired(reference, test, trials.partners[rows[0]])
+
+    proved = _proved_lines(trials)
+    if len(proved) > 1:
+        first_s, second_s = lags_s[proved[:2]]
+        return _no_match(
+            f"The pulse's lag is {first_s:+.2f} s in part and {second_s:+.2f} s in part."
+        )
+    # A line that fails over the whole, because much of a signal is bad, may be proved in the rest.
+    if has_winner or (proved and not beats_chance(trials.totals.max())):
+        row = rows[0] if has_winner else proved[0]
+        held = np.where(likeliest_lines(trials) == row, trials.partners[row], UNPAIRED)
+        return _paired(reference, test, bridged(reference, test, held, drift_ppm=0.0))
     if not rows:
         return _no_match("The pulses follow the R peaks at no steady lag.")
-    plausible_s = [
-        float(lag_s) for lag_s in lags_s[rows] if PLAUSIBLE_LAG_S[0] <= lag_s <= PLAUSIBLE_LAG_S[1]
-    ]
-    if len(rows) == 1 and not plausible_s:
-        return _no_match(
-            f"The pulses fit at a lag of {lags_s[rows[0]]:+.1f} s, too far for one clock."
-        )
-    if len(rows) == 1 and beats_chance(trials.totals[rows[0]]):
-        pairs = as_pairs(_unchallenged_partners(reference, test, trials, rows[0]))
-        if len(pairs):
-            return _certain(reference, test, pairs)
-    return Alignment(
-        Outcome.APPROXIMATE,
-        "The rhythm is too flat, or the pulse too noisy, to tell which R peak a pulse belongs "
-        "to. Windows are not affected, but no beats are paired.",
-        same_clock=True,
-        offset_s=plausible_s[0] if plausible_s else np.nan,
-        candidates_s=tuple(lags_s[rows].tolist()) if len(rows) > 1 else (),
-    )
+    return _approximate(lags_s[rows].tolist())
 
 
 def _common_lags_s(reference_s: FloatArray, test_s: FloatArray) -> FloatArray:
@@ -70,23 +67,47 @@ def _common_lags_s(reference_s: FloatArray, test_s: FloatArray) -> FloatArray:
     return np.asarray(edges_s[peaks] + BIN_S / 2)
 
 
-def _unchallenged_partners(reference: Beats, test: Beats, trials: Trials, row: int) -> IntArray:
-    """A line's partners, but for stretches where the signals have slipped to another lag."""
-    partners: IntArray = trials.partners[row]
-    rivals = np.vstack([trials.nats, np.zeros(partners.size)])
-    if best_stretch_nats(rivals - trials.nats[row]).max() < SWITCH_NATS - PROOF_NATS:
-        return partners
-    proved = bridged(reference, test, proved_partners(trials), drift_ppm=0.0)
-    return np.where(proved == partners, partners, UNPAIRED)
+def _falters(trials: Trials, row: int) -> bool:
+    """Whether another line, or none at all, does clearly better over some stretch."""
+    rivals = np.vstack([trials.nats, np.zeros(trials.nats.shape[1])])
+    return bool(best_stretch_nats(rivals - trials.nats[row]).max() >= SWITCH_NATS)
 
 
-def _certain(reference: Beats, test: Beats, pairs: IntArray) -> Alignment:
+def _proved_lines(trials: Trials) -> list[int]:
+    """The rows of the lines that are proved for some stretch, the longest first."""
+    proved = proved_partners(trials)
+    counts = ((trials.partners == proved) & (proved != UNPAIRED)).sum(axis=1)
+    rows = np.argsort(-counts, kind="stable")
+    return trials.distinct(rows[counts[rows] >= FEWEST_BEATS])
+
+
+def _is_plausible(lag_s: float) -> bool:
+    return PLAUSIBLE_LAG_S[0] <= lag_s <= PLAUSIBLE_LAG_S[1]
+
+
+def _paired(reference: Beats, test: Beats, partners: IntArray) -> Alignment:
+    pairs = as_pairs(partners)
+    if len(pairs) < FEWEST_BEATS:
+        return _no_match("Too few pulses follow the R peaks at a steady lag.")
     lag_s = float(np.median(test.times_s[pairs[:, 1]] - reference.times_s[pairs[:, 0]]))
+    if not _is_plausible(lag_s):
+        return _no_match(f"The pulses fit at a lag of {lag_s:+.1f} s, too far for one clock.")
     reason = (
         f"The intervals match at a lag of {1000 * lag_s:.0f} ms, which pairs {len(pairs)} of "
         f"the {len(test)} pulses."
     )
     return Alignment(Outcome.CERTAIN, reason, same_clock=True, offset_s=lag_s, pairs=pairs)
+
+
+def _approximate(lags_s: list[float]) -> Alignment:
+    return Alignment(
+        Outcome.APPROXIMATE,
+        "The rhythm is too flat, or the pulse too noisy, to tell which R peak a pulse belongs "
+        "to. Windows are not affected, but no beats are paired.",
+        same_clock=True,
+        offset_s=next(filter(_is_plausible, lags_s), np.nan),
+        candidates_s=tuple(lags_s) if len(lags_s) > 1 else (),
+    )
 
 
 def _no_match(finding: str) -> Alignment:

@@ -7,14 +7,17 @@ import numpy as np
 
 from pulseagree.alignment.evidence import evidence
 from pulseagree.alignment.lines import UNPAIRED, Lines, partners_of, tolerances_s
-from pulseagree.model import Beats, BoolArray, FloatArray, IntArray
+from pulseagree.model import Beats, FloatArray, IntArray
 
 FEWEST_BEATS = 12
 # Odds of three million to one, since thousands of offsets may have been tried.
 PROOF_NATS = 15.0
 # Only this share of a winner's evidence is believed. Breathing and blood pressure act on both the
 # heart and the pulse, and the small edge that this can give a wrong line grows with every beat.
-BELIEVED_SHARE = 0.65
+BELIEVED_SHARE = 0.7
+# A rival further off than the next beat shows that the pattern repeats, and then a wrong line can
+# win by more. Its evidence is raised, so that the winner must have twice as much.
+REPEAT_FACTOR = 2 * BELIEVED_SHARE
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,13 @@ class Trials:
     def totals(self) -> FloatArray:
         return np.asarray(self.nats.sum(axis=1))
 
+    def weighed_against(self, winners: IntArray) -> FloatArray:
+        """The evidence, tilted against the winning partners and towards their rivals."""
+        beats_off = np.abs(self.partners - winners)
+        weights = np.select([beats_off == 0, beats_off == 1], [BELIEVED_SHARE, 1], REPEAT_FACTOR)
+        both_paired = (self.partners != UNPAIRED) & (winners != UNPAIRED)
+        return np.where(both_paired, weights, 1) * self.nats
+
     def distinct(self, rows: IntArray) -> list[int]:
         """Those of the rows that pair most beats otherwise than any row before them."""
         kept: list[int] = []
@@ -52,11 +62,6 @@ def try_lines(reference: Beats, test: Beats, lines: Lines) -> Trials:
     expected_s = test.times_s - lines.delays_s(test.times_s)
     partners = partners_of(reference.times_s, expected_s, tolerances_s(test.times_s))
     return Trials(lines, partners, evidence(reference, test, expected_s, partners))
-
-
-def unbeaten(nats: FloatArray, best_nats: float) -> BoolArray:
-    """Which amounts of evidence the best fails to rule out. Zero stands for no match at all."""
-    return np.asarray(nats > min(BELIEVED_SHARE * best_nats, best_nats) - PROOF_NATS)
 
 
 def beats_chance(nats: float) -> bool:
