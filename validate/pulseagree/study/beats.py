@@ -1,7 +1,9 @@
 """A recording's beats, found as the protocol says and brought onto one clock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from pulseagree.alignment import Alignment, align
 from pulseagree.detection import (
@@ -11,8 +13,9 @@ from pulseagree.detection import (
     with_amplitudes_of,
     with_systolic_pressures,
 )
-from pulseagree.model import Beats, Signal
-from pulseagree.study.inputs import Inputs, Source
+from pulseagree.model import Beats, FloatArray, Signal
+from pulseagree.study.edits import Edit, Origin, apply_edits, load_edits
+from pulseagree.study.inputs import Inputs, Source, span_s
 from pulseagree.study.protocol import BeatSettings, Protocol
 
 
@@ -29,6 +32,37 @@ class FoundBeats:
     alignment: Alignment | None
     amplitude_reference: Beats | None
     systolic: Beats | None
+
+    def test_lead_s(self, times_s: FloatArray) -> FloatArray:
+        """How far the test's own clock is ahead at these times of the reference's."""
+        if self.test is None or self.test_on_own_clock is None or not len(self.test):
+            return np.zeros_like(times_s)
+        leads_s = self.test_on_own_clock.times_s - self.test.times_s
+        return np.asarray(np.interp(times_s, self.test.times_s, leads_s))
+
+
+@dataclass(frozen=True)
+class Detected:
+    """One source and the beats that `detector` found in it, before any edit."""
+
+    source: Source
+    beats: Beats
+    detector: str
+    origin: Origin | None
+    segment_s: tuple[float, float]
+
+    def saved_edits(self) -> tuple[Edit, ...]:
+        """Those of the whole channel, of which a segment may use only some."""
+        return load_edits(self.origin, self.detector) if self.origin else ()
+
+    def edits(self) -> list[Edit]:
+        return [edit for edit in self.saved_edits() if self.is_touched_by(edit)]
+
+    def is_touched_by(self, edit: Edit) -> bool:
+        return edit.touches(self.segment_s) and edit.touches(span_s(self.source))
+
+    def edited(self, edits: list[Edit], settings: BeatSettings) -> "Detected":
+        return replace(self, beats=apply_edits(self.beats, edits, self.source, settings.clean))
 
 
 def reference_beats(source: Source, settings: BeatSettings) -> Beats:
@@ -49,10 +83,27 @@ def systolic_beats(pressure: Signal | None, protocol: Protocol) -> Beats | None:
     return with_systolic_pressures(detect_pulses(pressure), pressure)
 
 
-def find_beats(inputs: Inputs, protocol: Protocol) -> FoundBeats:
-    settings = protocol.beats
-    reference = None if inputs.reference is None else reference_beats(inputs.reference, settings)
-    found = None if inputs.test is None else sensor_beats(inputs.test, settings)
+def detect(inputs: Inputs, settings: BeatSettings) -> dict[str, Detected]:
+    """Under "reference" and "test", as far as they were recorded."""
+    detected = {}
+    if (source := inputs.reference) is not None:
+        detector = "device" if isinstance(source, Beats) else settings.ecg_method
+        detected["reference"] = Detected(
+            source, reference_beats(source, settings), detector, inputs.origins[0], inputs.segment_s
+        )
+    if (source := inputs.test) is not None:
+        fiducial = f", {settings.fiducial}" if settings.ppg_method == "upstroke" else ""
+        detector = "device" if isinstance(source, Beats) else settings.ppg_method + fiducial
+        segment_s = inputs.segment_s if inputs.same_clock else (-math.inf, math.inf)
+        detected["test"] = Detected(
+            source, sensor_beats(source, settings), detector, inputs.origins[1], segment_s
+        )
+    return detected
+
+
+def place_beats(detected: dict[str, Detected], inputs: Inputs, protocol: Protocol) -> FoundBeats:
+    beats = {name: one.beats for name, one in detected.items()}
+    reference, found = beats.get("reference"), beats.get("test")
     alignment, test = None, found
     if reference is not None and found is not None:
         alignment = align(

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
 from pulseagree.model import Beats, Channel, ChannelError, DataError, Recording, Role, Signal
 from pulseagree.readers import read
+from pulseagree.study.edits import Origin
 from pulseagree.study.rows import Row
 from pulseagree.study.segments import segment_s
 
@@ -22,6 +24,7 @@ class Inputs:
     """A reference and a test, either of which may be absent, and what else was recorded.
 
     All but the test are on the reference's clock. `absent` says why a source is missing.
+    `origins` tell where the edits of the reference and of the test are to be found.
     """
 
     reference: Source | None
@@ -37,6 +40,7 @@ class Inputs:
     channel_names: tuple[str, str] = ("", "")
     absent: str = ""
     notes: tuple[str, ...] = ()
+    origins: tuple[Origin | None, Origin | None] = (None, None)
 
 
 def read_inputs(row: Row) -> Inputs:
@@ -66,6 +70,10 @@ def read_inputs(row: Row) -> Inputs:
         channel_names=(reference.name if reference else "", test.name if test else ""),
         absent=absent,
         notes=tuple(dict.fromkeys([*first.warnings, *second.warnings, *pressure_notes])),
+        origins=(
+            _origin(row.file, first, reference),
+            _origin(row.ppg_file or row.file, second, test),
+        ),
     )
     if inputs.reference_ppg is not None and inputs.reference_ppg is inputs.test:
         raise ChannelError(
@@ -118,6 +126,10 @@ def _needed(recording: Recording, role: Role, name: str | None) -> Channel:
     if channel is None:
         raise recording.missing(role)
     return channel
+
+
+def _origin(file: Path, recording: Recording, channel: Channel | None) -> Origin | None:
+    return channel and Origin(file, channel, tuple(each.name for each in recording.channels))
 
 
 def _waveform(channel: Channel | None) -> Signal | None:

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from pulseagree.study.beats import FoundBeats, find_beats
+from pulseagree.study.beats import FoundBeats, detect, place_beats
+from pulseagree.study.edits import Edit
 from pulseagree.study.inputs import Inputs
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.windows import (
@@ -33,12 +34,17 @@ class Window:
 
 @dataclass(frozen=True)
 class Measured:
-    """A recording's beats and its indices. `span_s` is the time that was there to be windowed."""
+    """A recording's beats and its indices. `span_s` is the time that was there to be windowed.
+
+    If any source has `edits`, `unedited` is the same recording without them.
+    """
 
     inputs: Inputs
     beats: FoundBeats
     span_s: Span
     windows: list[Window] = field(default_factory=list)
+    edits: dict[str, list[Edit]] = field(default_factory=dict)
+    unedited: "Measured | None" = None
 
     def has_independent_reference(self, index: str) -> bool:
         return index != "mu_pa" or self.inputs.reference_ppg is not None
@@ -64,13 +70,23 @@ class Measured:
 
 
 def measure_recording(inputs: Inputs, protocol: Protocol) -> Measured:
-    beats = find_beats(inputs, protocol)
-    span_s = _span_to_window(inputs, beats)
-    windows = [_window(beats, at_s, protocol) for at_s in lay_out(span_s, protocol.windows)]
+    detected = detect(inputs, protocol.beats)
+    edits = {name: one.edits() for name, one in detected.items()}
+    unedited = _measured(inputs, place_beats(detected, inputs, protocol), protocol)
+    if not any(edits.values()):
+        return unedited
+    edited = {name: one.edited(edits[name], protocol.beats) for name, one in detected.items()}
+    measured = _measured(inputs, place_beats(edited, inputs, protocol), protocol)
+    return replace(measured, edits=edits, unedited=unedited)
+
+
+def _measured(inputs: Inputs, beats: FoundBeats, protocol: Protocol) -> Measured:
+    span_s = span_to_window(inputs, beats)
+    windows = [measure_window(beats, at_s, protocol) for at_s in lay_out(span_s, protocol.windows)]
     return Measured(inputs, beats, span_s, windows)
 
 
-def _span_to_window(inputs: Inputs, beats: FoundBeats) -> Span:
+def span_to_window(inputs: Inputs, beats: FoundBeats) -> Span:
     """The segment. If none is given, two devices are compared while both were recording."""
     leading = beats.test if beats.reference is None else beats.reference
     assert leading is not None
@@ -81,7 +97,7 @@ def _span_to_window(inputs: Inputs, beats: FoundBeats) -> Span:
     return max(start_s, leading.span_s[0]), min(end_s, leading.span_s[1])
 
 
-def _window(beats: FoundBeats, window_s: Span, protocol: Protocol) -> Window:
+def measure_window(beats: FoundBeats, window_s: Span, protocol: Protocol) -> Window:
     names = protocol.indices.names
     cvrr_span_s = shared_cvrr_span_s(beats.reference, window_s)
     unplaced = (

@@ -12,6 +12,7 @@ from pulseagree.indices import compute_indices
 from pulseagree.model import Beats, Signal
 from pulseagree.study.pipeline import Measured, Status, Window
 from pulseagree.study.protocol import Protocol
+from pulseagree.study.traces import trace_records
 from pulseagree.study.windows import SHORTEST_WINDOW_S
 
 Record = dict[str, Any]
@@ -28,22 +29,19 @@ def failure(reason: str) -> Records:
 def records_of(measured: Measured, protocol: Protocol) -> Records:
     summary = _summary(measured)
     if summary["status"] == Status.FAILED:
-        return {"recordings": [summary]}
+        return {"recordings": [summary]} | _edit_records(measured, protocol)
     return {
         "recordings": [summary],
         "windows": [*map(_window_record, measured.windows), *_unused_time(measured, protocol)],
-        "indices": [
-            _index_record(window, name, measured, protocol)
-            for window in measured.windows
-            for name in protocol.indices.names
-        ],
+        "indices": _index_records(measured, protocol),
         "rejected": [
             {"source": source} | stretch
             for source, beats in zip(SOURCES, _within_span(measured), strict=True)
             if beats is not None and protocol.beats.clean
             for stretch in rejected_stretches(beats)
         ],
-    }
+        "traces": trace_records(measured),
+    } | _edit_records(measured, protocol)
 
 
 def rejected_stretches(beats: Beats) -> list[Record]:
@@ -168,6 +166,29 @@ def _unused_time(measured: Measured, protocol: Protocol) -> list[Record]:
         | {f"{source}_usable": False for source in SOURCES}
         for from_s, to_s, reason in unused
         if to_s - from_s >= SHORTEST_WINDOW_S
+    ]
+
+
+def _edit_records(measured: Measured, protocol: Protocol) -> Records:
+    if (unedited := measured.unedited) is None:
+        return {}
+    analysable = unedited.status[0] is Status.OK
+    return {
+        "edits": [
+            {"source": source, "action": str(edit.action), "time_s": edit.time_s}
+            | {"to_s": math.nan if edit.to_s is None else edit.to_s, "blind": edit.blind}
+            for source, edits in measured.edits.items()
+            for edit in edits
+        ],
+        "indices_unedited": _index_records(unedited, protocol) if analysable else [],
+    }
+
+
+def _index_records(measured: Measured, protocol: Protocol) -> list[Record]:
+    return [
+        _index_record(window, name, measured, protocol)
+        for window in measured.windows
+        for name in protocol.indices.names
     ]
 
 
