@@ -1,12 +1,14 @@
 """What a study is made of: the rows of a recordings table, or the recordings in a folder."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from itertools import product
 from pathlib import Path
 
 from pulseagree.model import ReadError
 from pulseagree.readers import Table, column_names, read_table, scan_folder
-from pulseagree.study.rows import COLUMNS, Row, rows_of_table
+from pulseagree.study.rows import COLUMNS, LABELS, Row, rows_of_table
 
 TABLE_STEM = "recordings"
 MISSPELT_SIMILARITY = 0.8
@@ -46,7 +48,7 @@ def list_recordings(source: Path) -> Listing:
 def _of_table(path: Path) -> Listing:
     table = read_table(path)
     rows = rows_of_table(table, path)
-    notes = _misspelt_columns(table)
+    notes = [*table.notes, *_misspelt_columns(table), *_labels_nearly_alike(rows)]
     if unnamed := table.text("subject").count("") if table.has("subject") else len(rows):
         notes.append(_one_person_per_file(f"{unnamed} of the rows of {path.name} name no subject"))
     return Listing(rows, path, notes=tuple(notes))
@@ -105,8 +107,23 @@ def _one_person_per_file(cause: str) -> str:
     )
 
 
+def _labels_nearly_alike(rows: list[Row]) -> list[str]:
+    """Rest and rest would be two conditions, and p01 and P01 two people."""
+    spellings: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for row, column in product(rows, LABELS):
+        label = getattr(row, column)
+        spellings[column, "".join(label.casefold().split())][label] = None
+    return [
+        f"Under {column}, {' and '.join(map(repr, written))} count as different. "
+        "If they are the same, spell them alike."
+        for (column, _), written in spellings.items()
+        if len(written) > 1
+    ]
+
+
 def _misspelt_columns(table: Table) -> list[str]:
     """Any unknown column is a covariate, which would hide a slip of the pen."""
+    known = {table.column(name).name for name in COLUMNS if table.has(name)}
     absent = [name for name in COLUMNS if not table.has(name)]
     notes = []
     for name in table.columns:
@@ -114,7 +131,7 @@ def _misspelt_columns(table: Table) -> list[str]:
         nearest = get_close_matches(
             _COLUMN_SYNONYMS.get(written, written), absent, 1, MISSPELT_SIMILARITY
         )
-        if nearest and written not in COLUMNS:
+        if nearest and name not in known:
             notes.append(
                 f"The column {name!r} is taken as a covariate. Did you mean {nearest[0]!r}?"
             )

@@ -1,11 +1,12 @@
 """One row of a recordings table: a recording or a segment, and whose it is."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 
-from pulseagree.model import PulseAgreeError, ReadError
+from pulseagree.model import ReadError
 from pulseagree.readers import Table
 
 NO_CONDITION = "all"
@@ -16,6 +17,7 @@ CHANNELS = ("ecg", "ppg", "reference_ppg", "tachometer")
 NUMBERS = ("rate_hz", "ppg_rate_hz", "offset_s")
 BOUNDS = ("start_s", "end_s", "start", "end")
 COLUMNS = ("file", "ppg_file", *LABELS, *CHANNELS, *NUMBERS, *BOUNDS)
+_LEADING_ZERO = re.compile(r"0\d+")
 
 # Seconds, or text that holds a clock time or the name of one of the file's markers.
 Bound = float | str | None
@@ -59,53 +61,79 @@ def rows_of_table(table: Table, path: Path) -> list[Row]:
         )
     if not len(table):
         raise ReadError(f"{path.name} lists no recordings. Add one row for each.")
-    text = {name: table.text(name) for name in table.columns}
+    known = {name: table.column(name).name for name in COLUMNS if table.has(name)}
+    text = {name: table.text(written) for name, written in known.items()}
+    values = {name: _numbers_or_text(table, name) for name in (*NUMBERS, *BOUNDS) if name in known}
+    covariates = {
+        name: _numbers_or_text(table, name) for name in table.columns if name not in known.values()
+    }
     rows = [
-        _row(table, path.parent, position, {name: cells[position] for name, cells in text.items()})
+        _row(
+            {name: cells[position] for name, cells in text.items() if cells[position]},
+            {
+                name: cells[position]
+                for name, cells in values.items()
+                if not _is_blank(cells[position])
+            },
+            {name: cells[position] for name, cells in covariates.items()},
+            path.parent,
+            table.line(position),
+        )
         for position in range(len(table))
     ]
-    return _without_repeats(_with_sensors_told_apart(rows), table)
+    return _on_shared_windows(_without_repeats(_with_sensors_told_apart(rows), table))
 
 
-def _row(table: Table, folder: Path, position: int, written: dict[str, str]) -> Row:
-    cells = {name.lower(): cell for name, cell in written.items() if cell}
+def _numbers_or_text(table: Table, name: str) -> list[float | str]:
+    """Numbers where the cells hold them. An identifier such as 007 stays text."""
+    cells, is_covariate = table.text(name), name not in COLUMNS
+    numbers, is_text = table.parse(table.column(name))
+    return [
+        cell if as_text or (is_covariate and _LEADING_ZERO.fullmatch(cell)) else number
+        for cell, number, as_text in zip(cells, numbers.tolist(), is_text, strict=True)
+    ]
 
-    def number_or_text(column: str) -> float | str:
-        try:
-            return table.number(column, position)
-        except PulseAgreeError:
-            return cells[column.lower()]
 
-    def bound(edge: str) -> Bound:
-        column = next((name for name in (f"{edge}_s", edge) if name in cells), None)
-        value = None if column is None else number_or_text(column)
-        return None if isinstance(value, float) and math.isnan(value) else value
+def _is_blank(value: float | str) -> bool:
+    return isinstance(value, float) and math.isnan(value)
 
-    file, start, end = _as_posix(cells.get("file", "")), bound("start"), bound("end")
-    row = Row(
-        recording=(file or f"line {table.line(position)}") + _segment_label(start, end),
+
+def _row(
+    text: dict[str, str],
+    values: dict[str, float | str],
+    covariates: dict[str, float | str],
+    folder: Path,
+    line: int,
+) -> Row:
+    file = _as_posix(text.get("file", ""))
+    start, end = (values.get(f"{edge}_s", values.get(edge)) for edge in ("start", "end"))
+    numbers = {name: value for name in NUMBERS if isinstance(value := values.get(name), float)}
+    problems = [
+        f"Line {line}: {values[name]!r} under {name} is not a number. Correct it, or leave it blank."
+        for name in NUMBERS
+        if name in values and name not in numbers
+    ]
+    return Row(
+        recording=(file or f"line {line}") + _segment_label(start, end),
         file=folder / file,
-        subject=cells.get("subject", file),
-        ppg_file=folder / _as_posix(cells["ppg_file"]) if "ppg_file" in cells else None,
-        condition=cells.get("condition", NO_CONDITION),
-        trial=cells.get("trial", ""),
-        group=cells.get("group", ""),
-        sensor=cells.get("sensor", NO_SENSOR),
+        subject=text.get("subject", file),
+        ppg_file=folder / _as_posix(text["ppg_file"]) if "ppg_file" in text else None,
+        condition=text.get("condition", NO_CONDITION),
+        trial=text.get("trial", ""),
+        group=text.get("group", ""),
+        sensor=text.get("sensor", NO_SENSOR),
         start=start,
         end=end,
-        ecg=cells.get("ecg"),
-        ppg=cells.get("ppg"),
-        reference_ppg=cells.get("reference_ppg"),
-        tachometer=cells.get("tachometer"),
-        covariates={name: number_or_text(name) for name in written if name.lower() not in COLUMNS},
-        problem="" if file else f"Line {table.line(position)} names no file. Fill in the cell.",
+        ecg=text.get("ecg"),
+        ppg=text.get("ppg"),
+        reference_ppg=text.get("reference_ppg"),
+        tachometer=text.get("tachometer"),
+        rate_hz=numbers.get("rate_hz"),
+        ppg_rate_hz=numbers.get("ppg_rate_hz"),
+        offset_s=numbers.get("offset_s"),
+        covariates=covariates,
+        problem=" ".join(problems) if file else f"Line {line} names no file. Fill in the cell.",
     )
-    try:
-        numbers = (table.number(name, position) if name in cells else math.nan for name in NUMBERS)
-        rate_hz, ppg_rate_hz, offset_s = (None if math.isnan(value) else value for value in numbers)
-    except PulseAgreeError as error:
-        return replace(row, problem=str(error))
-    return replace(row, rate_hz=rate_hz, ppg_rate_hz=ppg_rate_hz, offset_s=offset_s)
 
 
 def _as_posix(written: str) -> str:
@@ -129,6 +157,15 @@ def _with_sensors_told_apart(rows: list[Row]) -> list[Row]:
         return rows
     return [
         replace(row, sensor=row.ppg) if row.sensor == NO_SENSOR and row.ppg else row for row in rows
+    ]
+
+
+def _on_shared_windows(rows: list[Row]) -> list[Row]:
+    """Sensors that share an ECG get windows from its start, and not each from its own."""
+    uses = Counter(row.recording for row in rows)
+    return [
+        replace(row, start=0.0) if uses[row.recording] > 1 and row.start is None else row
+        for row in rows
     ]
 
 

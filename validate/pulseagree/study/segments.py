@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 from pulseagree.model import DataError, Recording, suggestion
 from pulseagree.study.rows import Bound
@@ -11,6 +11,7 @@ _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?")
 _NUMBERED_MARKER = re.compile(r"(.*?)\s*#(\d+)")
 # A segment noted a little before the recording began is today's, and not tomorrow's.
 EARLY_ALLOWANCE = timedelta(hours=1)
+ANY_DAY = date(2000, 1, 1)
 
 
 def segment_s(recording: Recording, start: Bound, end: Bound) -> tuple[float, float]:
@@ -74,6 +75,8 @@ def _clock_time(text: str) -> datetime | time | None:
 
 def _clock_s(recording: Recording, clock: datetime | time, text: str, after_s: float) -> float:
     zero = recording.started_at
+    if zero is None and recording.time_of_day is not None and isinstance(clock, time):
+        zero = datetime.combine(ANY_DAY, recording.time_of_day)
     if zero is None:
         raise DataError(
             f"{recording.source} does not say when it began, so {text!r} cannot be placed in it. "
