@@ -173,6 +173,9 @@ class Protocol:
     indices: IndexChoices = field(default_factory=IndexChoices)
     agreement: AgreementSettings = field(default_factory=AgreementSettings)
 
+    beat_accuracy: Switch | None = None
+    error_budget: Switch | None = None
+    fiducials: Analysis | None = None
     sampling_rates: SamplingRates | None = None
     paired_means: Analysis | None = None
     log_limits: LogLimits | None = None

@@ -3,10 +3,14 @@
 from collections.abc import Callable
 
 from pulseagree.report.parts import Section
-from pulseagree.report.sections import association, discrepancy, groups, rates
+from pulseagree.report.sections import association, diagnosis, discrepancy, groups, ranking, rates
 from pulseagree.study.results import Results
 
 ANALYSIS_SECTIONS: dict[str, Callable[[Results], Section]] = {
+    "ranking": ranking.ranking,
+    "beat_accuracy": diagnosis.beat_accuracy,
+    "error_budget": diagnosis.error_budget,
+    "fiducials": diagnosis.fiducials,
     "sampling_rates": rates.sampling_rates,
     "paired_means": discrepancy.paired_means,
     "log_limits": discrepancy.log_limits,

@@ -116,10 +116,10 @@ def same_finding(results: Results) -> Section:
     tally = ", ".join(f"{name}: {count}" for name, count in rows["finding"].value_counts().items())
     return Section(
         "Would the PPG have led to the same finding?",
-        f"Of {wording.counted(len(rows), 'comparison')}, {tally}. Effects are the second level less "
-        "the first, with 95 % intervals, by the paired t test for the same people and Welch's "
-        "for different ones. A label can turn on a p value near the threshold; the last column "
-        "shows whether the two effects really differ.",
+        f"Of {wording.counted(len(rows), 'comparison')}, {tally}. Effects are the second level "
+        "less the first, with 95 % intervals, by the paired t test for the same people and "
+        "Welch's for different ones. A label can turn on a p value near the threshold; the last "
+        "column shows whether the effects differ.",
         [parts.table("Effects from each source", rows, columns)],
     )
 

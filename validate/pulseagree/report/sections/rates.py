@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from pulseagree.report import parts, style, wording
 from pulseagree.report.parts import Plot, Section, Table
 from pulseagree.report.wording import Cells
+from pulseagree.study.analyses.sampling_rates import REFERENCE_ITSELF
 from pulseagree.study.results import Results
 
+DERIVED = "No tachometer was recorded, so its level is derived from the full-rate pulses."
 SIGNALS = {"ecg": "R to R", "ppg": "pulse to pulse"}
 
 
@@ -31,9 +33,25 @@ def sampling_rates(results: Results) -> Section:
         "Sampling rates",
         "The beats were found again in slower copies of each signal, and compared with the ECG at "
         "its full rate. Each cell gives the verdict, Pearson's r and the bias. A high r does not "
-        "show agreement. A derived tachometer holds the rate of the full-rate pulses.",
+        "show agreement. A result is as good as at the full rate if its limits widen by under a "
+        "tenth, its yield falls by at most five points, and it keeps a verdict of can replace.",
+        [_lowest(results.tables["lowest_rates"])],
+        notes=[DERIVED] * bool((rows["signal"] == "derived tachometer").any()),
         parts=sections,
     )
+
+
+def _lowest(rows: pd.DataFrame) -> Table:
+    columns: dict[str, parts.Column] = {
+        "Index": parts.index_column,
+        "Setting": parts.setting_column,
+        "Intervals, detector": _series,
+        "As good down to": parts.formatted(
+            "lowest_rate_hz", lambda hz: "full rate only" if math.isnan(hz) else f"{hz:g} Hz"
+        ),
+        "At the full rate": lambda row: wording.verdict(row["verdict_at_full_rate"]),
+    }
+    return parts.table("The lowest rate that does as well", rows, columns)
 
 
 def _series(row: Cells) -> str:
@@ -48,8 +66,8 @@ def _rate(rate: str) -> str:
 
 def _cell(row: Cells) -> str:
     if not isinstance(row["verdict"], str):
-        return "rate too low" if "band" in row["note"] else "not possible"
-    if row["note"] == "the reference itself":
+        return "rate too low" if "band" in row["reason"] else "not possible"
+    if row["reason"] == REFERENCE_ITSELF:
         return "reference"
     symbol = wording.VERDICTS[row["verdict"]][0]
     if not row["n_pairs"]:

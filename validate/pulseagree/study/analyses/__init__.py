@@ -6,11 +6,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pulseagree.study.analyses import (
+    beat_accuracy,
     comparisons,
     correlations,
     descriptives,
     discrepancy,
+    error_budget,
+    fiducials,
     poincare,
+    ranking,
     reliability,
     same_finding,
     sampling_rates,
@@ -41,6 +45,10 @@ class Step:
 
 STEPS = (
     Step("descriptives", descriptives.summarise, asked_by="indices"),
+    Step("ranking", ranking.summarise, asked_by="agreement"),
+    Step("beat_accuracy", beat_accuracy.summarise, beat_accuracy.per_recording, True),
+    Step("error_budget", error_budget.summarise, error_budget.per_recording, True),
+    Step("fiducials", fiducials.summarise, fiducials.per_recording, True),
     Step("sampling_rates", sampling_rates.summarise, sampling_rates.per_recording, True),
     Step("paired_means", discrepancy.paired_means, needs_both_sources=True),
     Step("log_limits", discrepancy.log_limits, needs_both_sources=True),

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
-import numpy as np
 import pandas as pd
 
 from pulseagree.detection import (
@@ -19,21 +18,18 @@ from pulseagree.detection import (
     read_tachometer,
 )
 from pulseagree.model import Beats, DataError, Signal
-from pulseagree.study.agreement import assess_windows
-from pulseagree.study.analyses.evidence import Evidence, UnsupportedError, cells
-from pulseagree.study.beats import on_reference_clock
+from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
+from pulseagree.study.analyses.lowest_rates import lowest_rates
+from pulseagree.study.analyses.variants import against_reference, agreement_by, placed
 from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import Protocol, SamplingRates
 from pulseagree.study.records import Record, Records
 from pulseagree.study.tables import Tables
-from pulseagree.study.windows import measure, shared_cvrr_span_s
 
 VARIANT = ["signal", "method", "timing", "rate"]
 FULL_RATE = "full"
-STATISTICS = [
-    *("scale", "n_subjects", "n_pairs", "yield", "pearson_r", "icc_1_1", "cohens_d"),
-    *("bias", "loa_low", "loa_high", "margin", "verdict"),
-]
+REFERENCE_VARIANT = ["ecg", "as_detected", FULL_RATE]
+REFERENCE_ITSELF = "This is the reference itself."
 
 
 def per_recording(measured: Measured, protocol: Protocol) -> Records:
@@ -54,24 +50,6 @@ def per_recording(measured: Measured, protocol: Protocol) -> Records:
     return records
 
 
-def against_reference(
-    beats: Beats, measured: Measured, protocol: Protocol, names: list[str]
-) -> Iterator[Record]:
-    """The indices of other beats on the reference's clock, beside the reference's own."""
-    for window in measured.windows:
-        cvrr_span_s = shared_cvrr_span_s(measured.beats.reference, window.span_s)
-        found = measure(beats, window.span_s, protocol, names, measured.beats.systolic, cvrr_span_s)
-        for name in names:
-            yield {
-                "window_start_s": window.span_s[0],
-                "index": name,
-                "reference": window.reference.values[name],
-                "test": found.values[name],
-                "reference_reason": window.reference.values.reasons.get(name, ""),
-                "independent": measured.has_independent_reference(name),
-            }
-
-
 def summarise(evidence: Evidence) -> Tables:
     windows, skipped = (
         evidence.tables[f"sampling_rates_{part}"] for part in ("windows", "skipped")
@@ -80,29 +58,26 @@ def summarise(evidence: Evidence) -> Tables:
         evidence.leave_out(reason)
     if windows.empty:
         raise UnsupportedError("needs waveforms")
-    keys = ["sensor", "condition", "index", *VARIANT]
-    records = []
-    for key, rows in cells(windows, keys):
-        row = assess_windows(rows, str(key["index"]), evidence.protocol).row()
-        records.append(key | {name: row[name] for name in STATISTICS} | {"note": _note(key, row)})
-    table = pd.DataFrame(records)
+    table = agreement_by(windows, VARIANT, evidence.protocol)
+    own_method = table["method"] == evidence.protocol.beats.ecg_method
+    itself = own_method & (table[["signal", "timing", "rate"]] == REFERENCE_VARIANT).all(axis=1)
+    table.loc[itself, ["verdict", "reason"]] = "not_applicable", REFERENCE_ITSELF
     if not skipped.empty:
-        empty = skipped.drop_duplicates(["sensor", "condition", *VARIANT]).rename(
-            columns={"reason": "note"}
-        )
-        empty = empty[["sensor", "condition", *VARIANT, "note"]].merge(
-            table[["index"]].drop_duplicates(), how="cross"
-        )
-        table = pd.concat([table, empty], ignore_index=True).drop_duplicates(keys)
-    rates_hz = pd.to_numeric(table["rate"], errors="coerce")
-    table.insert(len(keys), "rate_hz", rates_hz)
-    return {"sampling_rates": table.reset_index(drop=True)}
+        table = _with_empty_cells(table, skipped)
+    table.insert(
+        table.columns.tolist().index("scale"),
+        "rate_hz",
+        pd.to_numeric(table["rate"], errors="coerce"),
+    )
+    return {"sampling_rates": table, "lowest_rates": lowest_rates(table)}
 
 
-def _note(key: Record, row: dict[str, float | int | str]) -> str:
-    if (key["signal"], key["rate"], row["loa_low"]) == ("ecg", FULL_RATE, row["loa_high"]):
-        return "the reference itself"
-    return str(row["reason"])
+def _with_empty_cells(table: pd.DataFrame, skipped: pd.DataFrame) -> pd.DataFrame:
+    """A variant that no recording allowed still gets its rows, which say why."""
+    keys = ["sensor", "condition", *VARIANT]
+    empty = skipped.drop_duplicates(keys)[[*keys, "reason"]]
+    empty = empty.merge(table[["index"]].drop_duplicates(), how="cross")
+    return pd.concat([table, empty]).drop_duplicates([*keys, "index"], ignore_index=True)
 
 
 def _variants(
@@ -157,13 +132,6 @@ def _detect(
     return {
         name: found if signal == "ecg" else placed(found, measured) for name, found in timed.items()
     }
-
-
-def placed(pulses: Beats, measured: Measured) -> Beats:
-    """On the reference's clock. Pulses that cannot be placed there are as good as none."""
-    assert measured.beats.alignment is not None
-    moved = on_reference_clock(pulses, measured.beats.alignment)
-    return Beats.from_times(np.empty(0)) if moved is None else moved
 
 
 def _tachometer_beats(measured: Measured, pulses: Beats, wave: Signal) -> Beats:

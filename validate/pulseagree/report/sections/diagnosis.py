@@ -1,0 +1,109 @@
+"""Why a sensor disagrees: its beats, its error budget, and the point at which pulses are timed."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pulseagree.report import parts, style, wording
+from pulseagree.report.parts import PEOPLE, Plot, Section, formatted
+from pulseagree.study.results import Results
+
+# Each cause's name, colour and hatching. The hatching keeps them apart in grey print.
+CAUSES = {
+    "wrong_or_missing_beats": ("Wrong or missing beats", style.VERMILION, "////"),
+    "sampling": ("Sampling", style.ORANGE, "...."),
+    "timing_noise": ("Timing noise", style.SKY, ""),
+    "clock_steps": ("Steps in the clock", style.PURPLE, "\\\\\\\\"),
+    "breathing": ("Arrival follows breathing", style.GREEN, "xxxx"),
+    "unassigned": ("Not assigned", "#CCCCCC", ""),
+}
+ONE_DECIMAL = partial(wording.fixed, decimals=1)
+
+
+def beat_accuracy(results: Results) -> Section:
+    columns = {
+        "Setting": parts.setting_column,
+        "People": PEOPLE,
+        "Beats found (%)": formatted("sensitivity_percent", ONE_DECIMAL),
+        "Pulses that are real (%)": formatted("precision_percent", ONE_DECIMAL),
+        "Intervals kept (%)": formatted("interval_yield_percent", ONE_DECIMAL),
+        "Interval error (ms)": formatted("interval_error_ms", ONE_DECIMAL),
+        "Arrival time (ms)": formatted("arrival_ms", wording.count),
+        "Its SD (ms)": formatted("arrival_sd_ms", ONE_DECIMAL),
+        "Recordings not paired": formatted("n_unpaired", wording.count),
+    }
+    return Section(
+        "Beat by beat",
+        "Sensitivity, precision, yield and mean absolute interval error where the ECG is trusted, "
+        "as means over people. Recordings whose beats could not be paired with certainty are only "
+        "counted; they may be the worst. With two clocks, the arrival time is unknown.",
+        [parts.table("", results.tables["beat_accuracy"], columns)],
+    )
+
+
+def error_budget(results: Results) -> Section:
+    rows = results.tables["error_budget"]
+    keys = ["sensor", "condition", "index"]
+    shares = rows.pivot_table("share_percent", keys, "cause", sort=False).reset_index()
+    columns = {"Index": parts.index_column, "Setting": parts.setting_column} | {
+        name: formatted(cause, wording.percent) for cause, (name, *_) in CAUSES.items()
+    }
+    inches = (3.5, min(1.4 + 0.3 * len(shares), 12.0))
+    plot = Plot(
+        "error budget", "Causes of the disagreement", partial(_plot_budget, shares=shares), inches
+    )
+    return Section(
+        "Why the two disagree",
+        "Each cause's share of the difference between PPG and ECG. Better detection mends wrong "
+        "beats; a faster converter, sampling; a cleaner signal, timing noise; and firmware, steps "
+        "in the clock. Arrival time that follows breathing is mostly the body's, and no sensor at "
+        "that site escapes it.",
+        [parts.table("", shares, columns)] if len(shares) else [],
+        [plot] if len(shares) else [],
+    )
+
+
+def fiducials(results: Results) -> Section:
+    rows = results.tables["fiducials"]
+    rows = rows.assign(limits=[wording.limits(row) for row in rows.to_dict("records")])
+    points = list(rows["fiducial"].unique())
+    wide = rows.pivot_table(
+        "limits", ["sensor", "condition", "index"], "fiducial", "first", sort=False
+    )
+    columns = {"Index": parts.index_column, "Setting": parts.setting_column} | {
+        point.replace("_", " ").capitalize(): parts.text(point) for point in points
+    }
+    return Section(
+        "Fiducial points (exploratory)",
+        "The limits of agreement with the pulses timed at each point. Picking the best one "
+        "afterwards flatters a sensor, so there are no verdicts here: confirm it on new data.",
+        [parts.table("Limits of agreement", wide.reset_index(), columns)],
+    )
+
+
+def _plot_budget(axes: Axes, shares: pd.DataFrame) -> None:
+    positions, left = np.arange(len(shares)), np.zeros(len(shares))
+    for cause, (name, colour, hatch) in CAUSES.items():
+        widths = shares[cause].to_numpy()
+        axes.barh(
+            positions,
+            widths,
+            0.7,
+            left,
+            color=colour,
+            hatch=hatch,
+            edgecolor="white",
+            linewidth=0.5,
+            label=name,
+        )
+        left += widths
+    labels = [
+        wording.wrapped(wording.titled(wording.label(row["index"]), parts.setting_column(row)))
+        for row in shares.to_dict("records")
+    ]
+    axes.set_yticks(positions, labels)
+    axes.invert_yaxis()
+    axes.set(xlim=(0, 100), xlabel="Share (%)")
+    style.legend_below(axes, columns=2)

@@ -1,0 +1,169 @@
+"""Where the disagreement in RMSSD and HF comes from.
+
+The causes are taken out of the pulse times one after another, and the index is computed again each
+time. The changes sum exactly to the PPG's value less the ECG's over the same heartbeats, with RMSSD
+squared so that both indices are powers.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pulseagree.detection import on_whole_samples
+from pulseagree.indices import IndexSettings, TooLittleDataError, breathing_rate_hz, compute_indices
+from pulseagree.model import Beats, FloatArray, Signal
+from pulseagree.study.analyses.arrival import SharedBeats, shared_beats
+from pulseagree.study.analyses.beat_accuracy import NEED
+from pulseagree.study.analyses.evidence import Evidence, UnsupportedError, cells, per_person
+from pulseagree.study.analyses.lag_causes import LagParts, split_lags
+from pulseagree.study.pipeline import Measured, Window
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.records import Record, Records
+from pulseagree.study.tables import Tables
+
+BUDGETED = ("rmssd", "hf")
+CAUSES = (
+    "wrong_or_missing_beats",
+    "sampling",
+    "timing_noise",
+    "clock_steps",
+    "breathing",
+    "unassigned",
+)
+FEWEST_SHARED_INTERVALS = 50
+EDGE_S = 0.12
+
+
+def per_recording(measured: Measured, protocol: Protocol) -> Records:
+    shared, records = shared_beats(measured), []
+    names = [name for name in BUDGETED if name in protocol.indices.names]
+    for window in measured.windows if shared is not None and names else ():
+        assert shared is not None
+        inside = shared.between(window.span_s)
+        usable = not (window.reference.problem or window.test.problem)
+        if usable and inside.beats.accepted.sum() >= FEWEST_SHARED_INTERVALS:
+            records += _of_window(inside, window, measured, protocol.indices, names)
+    return {"error_budget_windows": records}
+
+
+def summarise(evidence: Evidence) -> Tables:
+    """A cause's share is its mean size, whichever its sign, since scatter is disagreement too."""
+    if not set(BUDGETED) & set(evidence.protocol.indices.names):
+        raise UnsupportedError("needs rmssd or hf among the indices")
+    windows = evidence.tables["error_budget_windows"]
+    if windows.empty:
+        raise UnsupportedError(NEED)
+    records: list[Record] = []
+    for key, rows in cells(windows, ["sensor", "condition", "index"]):
+        # Relative to the window's own level, or the most variable people would decide alone.
+        relative = rows[list(CAUSES)].div(
+            (rows["reference_power"] + rows["test_power"]) / 2, axis=0
+        )
+        sizes = per_person(rows.assign(**relative.abs()), CAUSES)
+        added = per_person(rows, CAUSES).mean()
+        shares = 100 * sizes.mean() / sizes.mean().sum()
+        records += [
+            key
+            | {
+                "cause": cause,
+                "n_subjects": len(sizes),
+                "share_percent": shares[cause],
+                "added_power": added[cause],
+            }
+            for cause in CAUSES
+        ]
+    return {"error_budget": pd.DataFrame(records)}
+
+
+def _of_window(
+    shared: SharedBeats,
+    window: Window,
+    measured: Measured,
+    settings: IndexSettings,
+    names: list[str],
+) -> list[Record]:
+    # The two sources' gaps add up here, and the same gaps hold for every step of the budget.
+    settings = replace(settings, max_gap_percent=99.0, max_gap_s=shared.beats.duration_s)
+    beats, lags_ms = shared.beats, _lag_at_each_beat(shared)
+    wave = measured.inputs.test
+    rate_hz = wave.rate_hz if isinstance(wave, Signal) and measured.inputs.same_clock else None
+    parts = split_lags(beats.times_s, lags_ms, _breathing_hz(beats, measured, settings), rate_hz)
+    left_ms = lags_ms - np.cumsum([0 * lags_ms, *vars(parts).values()], axis=0)
+    steps = [_powers(beats, series_ms, names, settings) for series_ms in (*left_ms, 0 * lags_ms)]
+    rounded = _rounding_share(parts, measured)
+    as_found = _as_found(window, lags_ms, measured, names, settings)
+    records = []
+    for name, powers, reference, test in zip(names, np.transpose(steps), *as_found, strict=True):
+        wrong, clock, phase, breathing, white, rest = -np.diff(powers)
+        missing = (test - reference) - (powers[0] - powers[-1])
+        amounts = (
+            wrong + missing,
+            phase + rounded * white,
+            (1 - rounded) * white,
+            clock,
+            breathing,
+            rest,
+        )
+        measured_by_both = math.isfinite(window.reference.values[name] + window.test.values[name])
+        if measured_by_both and np.isfinite(amounts).all() and reference + test > 0:
+            levels = {"reference_power": reference, "test_power": test}
+            causes = dict(zip(CAUSES, map(float, amounts), strict=True))
+            records.append({"window_start_s": window.span_s[0], "index": name} | levels | causes)
+    return records
+
+
+def _as_found(
+    window: Window,
+    lags_ms: FloatArray,
+    measured: Measured,
+    names: list[str],
+    settings: IndexSettings,
+) -> list[list[float]]:
+    """Each source's own powers over the same heartbeats, so that a window's edge is no cause."""
+    assert measured.beats.reference is not None and measured.beats.test is not None
+    reference = measured.beats.reference.between(*window.span_s)
+    start_s, end_s = reference.times_s[[0, -1]] + lags_ms[[0, -1]] / 1000
+    test = measured.beats.test.between(start_s - EDGE_S, end_s + EDGE_S)
+    return [_powers(beats, np.zeros(len(beats)), names, settings) for beats in (reference, test)]
+
+
+def _lag_at_each_beat(shared: SharedBeats) -> FloatArray:
+    """Beats with no trusted partner get a lag from their neighbours. No interval uses it."""
+    at_ends_ms = np.concatenate([[np.nan], shared.lags_ms])
+    at_starts_ms = np.append(shared.lags_ms - (shared.test_ms - shared.beats.intervals_ms), np.nan)
+    lags_ms = np.where(np.isnan(at_ends_ms), at_starts_ms, at_ends_ms)
+    known = np.flatnonzero(np.isfinite(lags_ms))
+    return np.interp(np.arange(lags_ms.size), known, lags_ms[known])
+
+
+def _breathing_hz(beats: Beats, measured: Measured, settings: IndexSettings) -> float:
+    respiration = measured.inputs.respiration
+    try:
+        return breathing_rate_hz(
+            beats, respiration and respiration.between(*beats.span_s), settings
+        )
+    except TooLittleDataError:
+        return math.nan
+
+
+def _powers(
+    beats: Beats, lags_ms: FloatArray, names: list[str], settings: IndexSettings
+) -> list[float]:
+    times_s = beats.times_s + lags_ms / 1000
+    if (np.diff(times_s) <= 0).any():
+        return [math.nan] * len(names)
+    values = compute_indices(replace(beats, times_s=times_s), names, settings=settings)
+    return [values[name] ** 2 if name == "rmssd" else values[name] for name in names]
+
+
+def _rounding_share(parts: LagParts, measured: Measured) -> float:
+    """Rounding to whole samples adds a known variance, even where jitter hides its pattern."""
+    wave, pulses = measured.inputs.test, measured.beats.test_on_own_clock
+    if not isinstance(wave, Signal) or pulses is None or not parts.white.any():
+        return 0.0
+    if not np.allclose(on_whole_samples(pulses, wave).times_s, pulses.times_s, rtol=0, atol=1e-6):
+        return 0.0
+    unexplained = (1000 / wave.rate_hz) ** 2 / 12 - parts.sample_phase.var()
+    return float(np.clip(unexplained / parts.white.var(), 0, 1))
