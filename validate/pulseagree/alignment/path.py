@@ -7,7 +7,7 @@ import numpy as np
 
 from pulseagree.alignment.lines import UNPAIRED
 from pulseagree.alignment.trials import PROOF_NATS, Trials, beats_chance
-from pulseagree.model import FloatArray, IntArray
+from pulseagree.model import BoolArray, FloatArray, IntArray
 
 NO_LINE = -1
 # The cost of a change of line. It exceeds the proof, so that a well-proved line carries through
@@ -20,28 +20,46 @@ SLACK_NATS = 0.1
 
 def likeliest_lines(trials: Trials) -> IntArray:
     """For each test beat, the row of the line that the best way follows, or `NO_LINE`."""
-    rows = _best_ways_nats(trials.nats, np.zeros(trials.nats.shape[1])).argmax(axis=0)
-    return np.where(rows == len(trials.lines), NO_LINE, rows)
+    return _best_rows(_best_ways_nats(trials.nats, 0.0))
 
 
 def proved_partners(trials: Trials) -> IntArray:
-    """Each test beat's partner, where every way that gives it another is ruled out."""
-    rows = likeliest_lines(trials)
+    """Each test beat's partner, where every way that gives it another is ruled out.
+
+    A run on one line must be proved for most of its beats with the evidence tilted against it.
+    How far the run then reaches is judged on the evidence as it is.
+    """
+    plain_ways = _best_ways_nats(trials.nats, 0.0)
+    rows = _best_rows(plain_ways)
     on_way = (rows, np.arange(rows.size))
     if not beats_chance(trials.nats[on_way][rows != NO_LINE].sum()):
         return np.full(rows.size, UNPAIRED)
     partners = np.where(rows == NO_LINE, UNPAIRED, trials.partners[on_way])
+    slack_nats = -SLACK_NATS * (partners != UNPAIRED)
+    tilted_ways = _best_ways_nats(trials.weighed_against(partners), slack_nats)
+    proved = _unrivalled(trials, partners, tilted_ways)
+    runs = np.cumsum(np.diff(rows, prepend=rows[0]) != 0)
+    in_proved_run = (2 * np.bincount(runs, proved) > np.bincount(runs, partners != UNPAIRED))[runs]
+    reached = in_proved_run & _unrivalled(trials, partners, plain_ways)
+    return np.where(proved | reached, partners, UNPAIRED)
+
+
+def _best_rows(ways: FloatArray) -> IntArray:
+    rows = ways.argmax(axis=0)
+    return np.where(rows == len(ways) - 1, NO_LINE, rows)
+
+
+def _unrivalled(trials: Trials, partners: IntArray, ways: FloatArray) -> BoolArray:
+    """For each beat, whether the ways that give it this partner rule out all the others."""
     paired = partners != UNPAIRED
-    ways = _best_ways_nats(trials.weighed_against(partners), -SLACK_NATS * paired)
     agrees = np.vstack([(trials.partners == partners) & paired, np.zeros_like(paired)])
     best = np.where(agrees, ways, -np.inf).max(axis=0)
-    rival = np.where(agrees, -np.inf, ways).max(axis=0)
-    return np.where(best - rival >= PROOF_NATS, partners, UNPAIRED)
+    return np.asarray(best - np.where(agrees, -np.inf, ways).max(axis=0) >= PROOF_NATS)
 
 
-def _best_ways_nats(nats: FloatArray, no_line_nats: FloatArray) -> FloatArray:
+def _best_ways_nats(nats: FloatArray, no_line_nats: FloatArray | float) -> FloatArray:
     """The score of the best way through each line at each beat. The last row follows no line."""
-    by_beat = np.vstack([nats, no_line_nats]).T
+    by_beat = np.vstack([nats, np.broadcast_to(no_line_nats, nats.shape[1])]).T
     before, after = _carried(by_beat), _carried(by_beat[::-1])[::-1]
     return np.asarray((before + by_beat + after).T)
 
