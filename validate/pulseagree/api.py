@@ -1,9 +1,17 @@
 """Whole analyses from Python: a study or one recording, with results that can write themselves."""
 
+from dataclasses import fields
+from html import escape
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
+from pulseagree import stats
 from pulseagree.model import Beats, DataError, Signal
+from pulseagree.stats.estimate import CONFIDENCE
+from pulseagree.stats.intervals import COVERAGE
 from pulseagree.study.execution import Progress
 from pulseagree.study.inputs import Inputs
 from pulseagree.study.listing import list_recordings
@@ -11,16 +19,105 @@ from pulseagree.study.protocol_files import ProtocolSource, load_protocol
 from pulseagree.study.results import Results
 from pulseagree.study.running import compare_inputs, run_listing
 
+# Drawing needs matplotlib, which those who only want the numbers should not wait for. So the
+# methods that draw import the report when they are called.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 class Study(Results):
     """The result tables: `recordings`, `indices`, `agreement`, and all others in `tables`."""
 
-    def write(self, folder: str | PathLike[str]) -> Path:
+    def write(self, folder: str | PathLike[str], jobs: int | None = None) -> Path:
         """Writes the tables, the figures and report.html, and returns the report's path."""
-        # Drawing needs matplotlib, which those who only want the tables should not wait for.
         from pulseagree.report import write_results
 
-        return write_results(self, Path(folder))
+        return write_results(self, Path(folder), jobs)
+
+    def plot(
+        self,
+        index: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        kind: str = "bland_altman",
+        sensor: str | None = None,
+        condition: str | None = None,
+    ) -> "Axes":
+        """One index's plot, or with no index the forest plot of all. Returns the axes.
+
+        Args:
+            ax: the axes to draw on. By default, those of a new figure.
+            kind: "bland_altman" or "scatter".
+            sensor, condition: needed if the study has several.
+        """
+        from pulseagree.report.plotting import plot_results
+
+        chosen = {"sensor": sensor, "condition": condition, "index": index}
+        return plot_results(self, ax, kind, chosen)
+
+    def __repr__(self) -> str:
+        from pulseagree.report.summary import plain_summary
+
+        return plain_summary(self)
+
+    def _repr_html_(self) -> str:
+        from pulseagree.report.page import notebook_summary
+
+        return notebook_summary(self)
+
+
+class Agreement(stats.Agreement):
+    """Limits of agreement that can plot themselves."""
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: str = "bland_altman",
+        margin: float | None = None,
+        names: tuple[str, str] = ("Reference", "Test"),
+        unit: str = "",
+    ) -> "Axes":
+        """Draws on `ax` or on a new figure, and returns the axes.
+
+        Args:
+            kind: "bland_altman" or "scatter".
+            margin: shown as a band. On the ratio scale it is a factor.
+            names, unit: of the reference and the test, for the labels.
+        """
+        from pulseagree.report.plotting import plot_agreement
+
+        return plot_agreement(self, ax, kind, margin, names, unit)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+
+def bland_altman(
+    reference: ArrayLike,
+    test: ArrayLike,
+    subject: ArrayLike | None = None,
+    scale: str = "absolute",
+    *,
+    interval: str | None = None,
+    true_value: str = "varying",
+    coverage: float = COVERAGE,
+    confidence: float = CONFIDENCE,
+) -> Agreement:
+    found = stats.bland_altman(
+        reference,
+        test,
+        subject,
+        scale,
+        interval=interval,
+        true_value=true_value,
+        coverage=coverage,
+        confidence=confidence,
+    )
+    return Agreement(**{field.name: getattr(found, field.name) for field in fields(found)})
+
+
+bland_altman.__doc__ = stats.bland_altman.__doc__
 
 
 def run_study(

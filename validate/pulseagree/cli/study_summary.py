@@ -6,6 +6,7 @@ import pandas as pd
 
 from pulseagree.cli.output import console, print_table, warn
 from pulseagree.report import parts, summary, wording
+from pulseagree.report.sections.edits import beside_unedited, edits_in_brief
 from pulseagree.study.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 
@@ -43,8 +44,9 @@ def print_summary(results: Results) -> None:
         _print_one_person(results)
     else:
         _print_verdicts(results)
-    for sentence in (*summary.answer(results), summary.basis(results)):
-        out.print(sentence)
+    for sentence in (*summary.answer(results), summary.basis(results), edits_in_brief(results)):
+        if sentence:
+            out.print(sentence)
 
 
 def _print_verdicts(results: Results) -> None:
@@ -55,7 +57,10 @@ def _print_verdicts(results: Results) -> None:
         "Yield": parts.formatted("yield", wording.percent),
         "Verdict": lambda row: wording.VERDICTS[row["verdict"]][1],
     }
-    for key, rows in parts.grouped(results.agreement, "sensor", "condition"):
+    if "agreement_unedited" in results.tables:
+        del columns["Margin"]
+        columns["Unedited"] = lambda row: wording.VERDICTS[row["verdict_unedited"]][1]
+    for key, rows in parts.grouped(beside_unedited(results), "sensor", "condition"):
         _print(wording.setting(*key), rows, columns)
 
 

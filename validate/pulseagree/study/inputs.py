@@ -129,7 +129,8 @@ def _needed(recording: Recording, role: Role, name: str | None) -> Channel:
 
 
 def _origin(file: Path, recording: Recording, channel: Channel | None) -> Origin | None:
-    return channel and Origin(file, channel, tuple(each.name for each in recording.channels))
+    names = tuple(each.name for each in recording.channels)
+    return Origin(file, channel, names) if channel else None
 
 
 def _waveform(channel: Channel | None) -> Signal | None:

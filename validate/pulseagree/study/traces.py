@@ -116,7 +116,8 @@ def _lost_percent(beats: Beats) -> FloatArray:
         return np.full(COLUMNS, 100.0)
     covered_s = np.concatenate([[0], np.cumsum(np.diff(beats.times_s) * beats.accepted)])
     edges_s = np.linspace(*beats.span_s, COLUMNS + 1)
-    return 100 * (1 - np.diff(np.interp(edges_s, beats.times_s, covered_s)) / np.diff(edges_s))
+    shares = np.diff(np.interp(edges_s, beats.times_s, covered_s)) / np.diff(edges_s)
+    return np.asarray(100 * (1 - shares))
 
 
 def _strip(source: Signal | Beats, beats: Beats, strip_s: Span) -> dict[str, str]:

@@ -1,0 +1,178 @@
+"""How the beats were found, and how the indices were computed."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pulseagree.indices import IndexSettings
+from pulseagree.indices.spectra import RESAMPLING_HZ, WELCH_SEGMENT_S
+from pulseagree.report import wording
+from pulseagree.report.sections.edits import edit_counts
+from pulseagree.study.pipeline import Status
+from pulseagree.study.protocol import BeatSettings, WindowSettings
+from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.results import Results
+
+MOST_RATES_LISTED = 3
+_SLOPE_DETECTORS = {
+    "slope_threshold": "where the slope passed 70 % of its maximum (Giardino et al. 2002)",
+    "adaptive_slope_threshold": (
+        "where the slope passed 70 % of its local maximum (adapted from Giardino et al. 2002)"
+    ),
+}
+DETECTORS = {
+    "reference": _SLOPE_DETECTORS
+    | {
+        "pan_tompkins": "with a Pan-Tompkins detector (Pan and Tompkins 1985), and timed between "
+        "samples by matching a template of the QRS complex"
+    },
+    "test": _SLOPE_DETECTORS
+    | {
+        "upstroke": "by their upstrokes, and timed {point}",
+        "pan_tompkins": "with a Pan-Tompkins detector (Pan and Tompkins 1985), and timed at the "
+        "steepest point of the rise",
+    },
+}
+FIDUCIAL_POINTS = {
+    "mid_amplitude": "halfway up the rise",
+    "steepest_slope": "at the steepest point of the rise",
+    "tangent": "where the tangent to the rise meets the level of the foot",
+    "foot": "at the foot",
+    "peak": "at the peak",
+}
+SPECTRA = {
+    "welch": f"Welch's method (cubic spline at {RESAMPLING_HZ:g} Hz, overlapping Hann segments "
+    f"of up to {WELCH_SEGMENT_S:g} s)",
+    "berger": f"the spectrum of the heart rate at {RESAMPLING_HZ:g} Hz (Berger et al. 1986)",
+    "lomb_scargle": "the Lomb-Scargle periodogram",
+}
+SOURCES_OF_INDICES = {
+    **dict.fromkeys(("sdnn", "rmssd", "pnn50"), "Task Force 1996"),
+    **dict.fromkeys(("porges_lf", "porges_hf"), "Giardino et al. 2002"),
+    "mu_pa": "Kano et al.",
+    "porta": "Porta et al. 2008",
+    "c1d": "Guzik et al. 2006",
+    "slope": "Karmakar et al. 2015",
+    "gip": "Goshvarpour and Goshvarpour 2020",
+    "dist_sym": "Goshvarpour and Goshvarpour 2020",
+}
+
+
+def beat_sentences(results: Results) -> Iterator[str]:
+    recordings, settings = results.recordings, results.protocol.beats
+    kept = recordings[recordings["status"] == Status.OK]
+    yield (
+        f"Of {wording.counted(len(recordings), 'simulated ' * results.simulated + 'recording')}, "
+        f"{len(kept):,} from {wording.people(kept['subject'].nunique())} "
+        f"{'was' if len(kept) == 1 else 'were'} analysed with pulseagree "
+        f"{results.versions.get('pulseagree', '')}."
+    )
+    for source in SOURCE_NAMES:
+        yield from _detection(source, kept[kept[f"{source}_channel"] != ""], settings)
+    if settings.clean:
+        alone = " in each signal without reference to the other" if results.paired else ""
+        yield (
+            f"Intervals affected by signal faults or by missed, extra or ectopic beats were "
+            f"rejected automatically{alone}, and were not replaced."
+        )
+    else:
+        yield "Intervals were not cleaned: all but those in gaps were taken as one unbroken series."
+    if "edits" in results.tables:
+        yield f"Beats were then corrected by hand, with {edit_counts(results)}."
+    if two_clocks := int(kept["offset_s"].notna().sum()):
+        yield _clocks(
+            two_clocks, int(kept["alignment"][kept["offset_s"].notna()].eq("certain").sum())
+        )
+
+
+def index_sentences(results: Results) -> Iterator[str]:
+    settings, values = results.protocol.indices, results.indices
+    computed = set(values.dropna(subset=["reference", "test"], how="all")["index"])
+    if not (names := [name for name in settings.names if name in computed]):
+        return
+    yield _windows(results.protocol.windows)
+    if results.paired:
+        yield "A recording was excluded if its ECG gave no usable window, and never for its PPG."
+    yield f"We computed {wording.listed(map(wording.in_sentence, names))}{_sources(names)}."
+    if computed & {"lf", "hf", "lf_hf", "hf_lf"}:
+        yield f"Band powers came from {SPECTRA[settings.spectrum]}."
+    if computed & {"lf", "hf", "lf_hf", "hf_lf", "porges_lf", "porges_hf", "alpha_lf"}:
+        yield (
+            f"LF was {_band(settings.lf_band_hz)} and HF {_band(settings.hf_band_hz)}; a spectral "
+            f"index was left missing if gaps made up over {settings.max_gap_percent:g} % of the "
+            f"window or one lasted over {settings.max_gap_s:g} s."
+        )
+    yield from _definitions(computed, settings)
+
+
+def _detection(source: str, rows: pd.DataFrame, settings: BeatSettings) -> Iterator[str]:
+    rates_hz, name = rows[f"{source}_rate_hz"], SOURCE_NAMES[source]
+    method = settings.ecg_method if source == "reference" else settings.ppg_method
+    if rates_hz.notna().any():
+        point = FIDUCIAL_POINTS.get(settings.fiducial, f"at the point {settings.fiducial!r}")
+        how = DETECTORS[source].get(method, f"with the method {method!r}").format(point=point)
+        beats = "R peaks" if source == "reference" else "pulses"
+        yield f"In the {name} ({_rates(rates_hz.dropna())}), {beats} were found {how}."
+    if given := int(rates_hz.isna().sum()):
+        yield (
+            f"In {wording.counted(given, 'recording')}, the {name}'s beats were taken from the "
+            "file's own intervals."
+        )
+
+
+def _rates(rates_hz: pd.Series) -> str:
+    rates = list(dict.fromkeys(f"{rate_hz:.5g}" for rate_hz in sorted(rates_hz)))
+    few = len(rates) <= MOST_RATES_LISTED
+    return f"{wording.listed(rates) if few else f'{rates[0]} to {rates[-1]}'} Hz"
+
+
+def _clocks(two_clocks: int, certain: int) -> str:
+    loosely = f", and only approximately in {two_clocks - certain}" if certain < two_clocks else ""
+    return (
+        f"In {wording.counted(two_clocks, 'recording')} from two devices, the clocks were aligned "
+        f"beat by beat from the pattern of intervals in {certain}{loosely}; a drift was corrected "
+        "where the beats showed one."
+    )
+
+
+def _windows(settings: WindowSettings) -> str:
+    length = f"{settings.length_s:g} s"
+    where = {
+        "all": f"in consecutive windows of {length} (a shorter recording was one window)",
+        "first": f"in the first {length} of each recording (or all of a shorter one)",
+        "whole": "over each whole recording",
+    }[settings.use]
+    return (
+        f"Indices were computed {where}. A window was usable if accepted intervals covered at "
+        f"least {settings.min_coverage_percent:g} % of it."
+    )
+
+
+def _sources(names: list[str]) -> str:
+    families = (name.rstrip("123456").rstrip("_") if "_" in name else name for name in names)
+    works = dict.fromkeys(filter(None, map(SOURCES_OF_INDICES.get, families)))
+    return f" ({'; '.join(works)})" if works else ""
+
+
+def _definitions(computed: set[str], settings: IndexSettings) -> Iterator[str]:
+    """Of the indices on which the literature differs."""
+    if "cvrr" in computed:
+        runs = "the first run" if settings.cvrr_runs == "first" else "all overlapping runs"
+        yield f"CVRR was taken over {runs} of 100 intervals."
+    if "mu_pa" in computed:
+        yield (
+            f"μPA was the natural log of the pulse amplitude's power at "
+            f"{_band(settings.mu_pa_low_band_hz)} over that at "
+            f"{_band(settings.mu_pa_high_band_hz)}."
+        )
+    if "guzik" in computed:
+        yield "The Guzik index summed distances from the line of identity, not their squares."
+    if any(name.startswith(("gip", "dist_sym")) for name in computed):
+        yield (
+            f"GIp was computed on the {settings.gip_series.replace('_', ' ')}, with the "
+            f"{settings.gip_next_point} point of the Poincaré plot as the next."
+        )
+
+
+def _band(band_hz: tuple[float, float]) -> str:
+    return f"{band_hz[0]:g}–{band_hz[1]:g} Hz"

@@ -1,0 +1,137 @@
+"""How agreement was judged, and which other analyses ran."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pulseagree.report import wording
+from pulseagree.report.wording import Cells
+from pulseagree.stats.checks import CHECK_ALPHA
+from pulseagree.stats.flags import DEFAULT_MARGIN
+from pulseagree.study.agreement import NO_TRUSTED_PPG
+from pulseagree.study.results import Results
+
+SCALES = {
+    "absolute": "as PPG minus reference",
+    "ratio": "on natural logs, and reported as ratios of PPG to ECG,",
+    "percent": "as PPG minus ECG in percent of their mean",
+}
+INTERVALS = {
+    "exact": "exact (Carkeet 2015) where each person gave one pair",
+    "mover": "found by the MOVER method (Zou 2013) where people gave several pairs, with the "
+    "variance split within and between people (Bland and Altman 1999)",
+}
+TESTS = {
+    "t": "the two-sample t test",
+    "mann_whitney": "the Mann-Whitney test",
+    "anova": "one-way ANOVA",
+    "lsd": "Fisher's least significant difference",
+    "paired_t": "the paired t test",
+    "friedman": "Friedman's test",
+    "wilcoxon": "the Wilcoxon signed-rank test",
+}
+# By the name of the result table that shows that the analysis ran.
+ANALYSES = {
+    "paired_means": "The means of the two sources were compared by paired t tests.",
+    "task_effect": "The sources' discrepancy was set beside the effect of the condition.",
+    "transit_time": "Differences between R and pulse intervals were correlated with the pulse's "
+    "arrival time, and their spectrum was compared with the breathing rate.",
+    "same_finding": "Each comparison was run on both sources, to see whether they led to the "
+    "same finding.",
+    "reliability": "Reproducibility between trials was given as ICC(1,1) (Shrout and Fleiss 1979).",
+    "correlations": "Indices were correlated with each other and with the covariates.",
+}
+
+
+def agreement_sentences(results: Results) -> Iterator[str]:
+    rows = results.agreement.dropna(subset=["bias"])
+    if rows.empty:
+        return
+    yield (
+        "Agreement was described by the bias and, given more than one pair, the 95 % limits of "
+        "agreement (Bland and Altman 1986)."
+    )
+    scales = [
+        f"{SCALES[str(scale)]} for {_names(of_scale)}"
+        for scale, of_scale in rows.groupby("scale", sort=False)
+    ]
+    yield f"Differences were taken {'; and '.join(scales)}."
+    used = set(rows.dropna(subset=["loa_low_ci_low"])["interval"])
+    if intervals := [text for name, text in INTERVALS.items() if name in used]:
+        yield f"The 95 % confidence intervals of the limits were {', and '.join(intervals)}."
+    if (rows["reason"] == NO_TRUSTED_PPG).any():
+        yield (
+            "Having no counterpart in the ECG, μPA was compared with the same PPG delimited by "
+            "the R peaks, and given no verdict."
+        )
+    if len(judged := rows[rows["verdict"] != "not_applicable"]):
+        yield from _verdict_sentences(judged, results.protocol.agreement.min_yield_percent)
+    if rows["icc_1_1"].notna().any():
+        yield "ICC(1,1) (Shrout and Fleiss 1979), Pearson's r and Cohen's d were also computed."
+
+
+def analysis_sentences(results: Results) -> Iterator[str]:
+    ran = {name: table for name, table in results.tables.items() if len(table)}
+    protocol = results.protocol
+    if "sampling_rates" in ran and protocol.sampling_rates:
+        yield from _rates(ran["sampling_rates"], protocol.sampling_rates.filtered)
+    if "log_limits" in ran and protocol.log_limits:
+        source = {"ba1986": "Bland and Altman 1986", "ba1999": "Bland and Altman 1999"}
+        cited = (source | {"exact": "Carkeet 2015", "mover": "Zou 2013"})[
+            protocol.log_limits.interval
+        ]
+        yield f"Limits on natural logs were also given with published intervals ({cited})."
+    if "comparisons" in ran and protocol.comparisons:
+        tests = [TESTS.get(test, test) for test in ran["comparisons"]["test"].unique()]
+        yield (
+            f"Conditions or groups were compared on each person's mean with "
+            f"{wording.listed(tests)}, at α = {protocol.comparisons.alpha:g}."
+        )
+    yield from (sentence for name, sentence in ANALYSES.items() if name in ran)
+    if "regression" in ran and (model := protocol.regression):
+        predictors = wording.listed(map(wording.in_sentence, model.predictors))
+        yield f"We regressed {model.outcome} on {predictors} by least squares."
+
+
+def _verdict_sentences(judged: pd.DataFrame, min_yield_percent: float) -> Iterator[str]:
+    by_margin: dict[str, list[str]] = defaultdict(list)
+    indices = judged.drop_duplicates("index")
+    for row in indices.to_dict("records"):
+        by_margin[_margin(row)].append(wording.in_sentence(row["index"]))
+    margins = [f"{margin} for {wording.listed(names)}" for margin, names in by_margin.items()]
+    yield f"The margins were {'; '.join(margins)}."
+    if len(defaults := indices[indices["flags"].str.contains(DEFAULT_MARGIN, regex=False)]):
+        which = "These margins" if len(defaults) == len(indices) else f"For {_names(defaults)} they"
+        yield f"{which} are the software's defaults, which no standard prescribes."
+    yield (
+        "The PPG was judged able to replace the ECG if the outer confidence bounds of both limits "
+        f"lay inside the margin and it gave a value in at least {min_yield_percent:g} % of the "
+        "windows in which the ECG did. It was judged unable to if the whole interval of a limit "
+        "lay outside the margin, or the upper confidence bound of that yield (Korn and Graubard "
+        "1998) lay below the minimum. All else was inconclusive, as was a pass that unrelated "
+        "people would also have met, or that did not hold once clearly non-normal differences "
+        f"(Shapiro-Wilk p < {CHECK_ALPHA:g}) were allowed for."
+    )
+
+
+def _margin(row: Cells) -> str:
+    if row["scale"] == "ratio":
+        return f"a factor of {row['margin']:g} either way"
+    unit = {"%": "percentage points", "ratio": ""}.get(row["unit"], row["unit"])
+    return f"±{row['margin']:.4g} {'%' if row['scale'] == 'percent' else unit}".strip()
+
+
+def _names(rows: pd.DataFrame) -> str:
+    return wording.listed(map(wording.in_sentence, rows["index"].unique()))
+
+
+def _rates(rows: pd.DataFrame, filtered: bool) -> Iterator[str]:
+    rates_hz = rows.dropna(subset=["verdict", "rate_hz"])["rate_hz"].unique()
+    if rates_hz.size:
+        rates = wording.listed(f"{rate_hz:g}" for rate_hz in sorted(rates_hz, reverse=True))
+        yield (
+            f"Sampling at {rates} Hz was simulated {'with' if filtered else 'without'} an "
+            "anti-aliasing filter; beats were found again, and compared with the ECG at its full "
+            "rate."
+        )
