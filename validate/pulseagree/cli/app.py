@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
-from pulseagree.cli import agree, channels, inspect, plan, studies
+from pulseagree.cli import agree, channels, inspect, plan, review, studies
 from pulseagree.cli.output import console
 from pulseagree.model.errors import PulseAgreeError
 
@@ -26,6 +26,7 @@ for command in (
     channels.beats,
     channels.indices,
     agree.agree,
+    review.review,
     plan.plan,
 ):
     app.command()(command)

@@ -1,0 +1,98 @@
+"""What the page is told. Of a source that is hidden, that is nothing."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pulseagree.indices import INDICES
+from pulseagree.model import FloatArray
+from pulseagree.review.desk import SAVED_DECIMALS, Desk
+from pulseagree.study.edits import Edit, place_to_save
+from pulseagree.study.inputs import span_s
+from pulseagree.study.records import SOURCE_NAMES
+
+Document = dict[str, Any]
+
+# A waveform is sent as whole levels of its range, with this value in a gap.
+LEVELS = 10_000
+GAP = -1
+
+
+def recording_document(desk: Desk) -> Document:
+    alignment = desk.placed.alignment
+    unplaced = not desk.blind and alignment is not None and desk.placed.test is None
+    return {
+        "blind": desk.blind,
+        "warning": "The two clocks could not be aligned, so each signal keeps its own."
+        if unplaced
+        else "",
+        "signals": [signal_document(desk, source) for source in desk.shown],
+    }
+
+
+def signal_document(desk: Desk, source: str) -> Document:
+    one, beats = desk.detected[source], desk.beats(source)
+    assert one.origin is not None
+    reasons, codes = np.unique(np.append(beats.reasons, ""), return_inverse=True)
+    return {
+        "source": source,
+        "name": SOURCE_NAMES[source],
+        "channel": one.origin.channel.name,
+        "has_waveform": source in desk.envelopes,
+        "span_s": desk.shown_s(source, np.clip(span_s(one.source), *one.segment_s)).tolist(),
+        "times_s": desk.shown_s(source, beats.times_s).round(SAVED_DECIMALS).tolist(),
+        # Each interval's position among the reasons, of which the first is that it is accepted.
+        "codes": codes[:-1].tolist(),
+        "reasons": reasons.tolist(),
+        "edits": [edit_document(desk, source, edit) for edit in desk.edits[source]],
+        "saved_in": str(place_to_save(one.origin.file)),
+    }
+
+
+def edit_document(desk: Desk, source: str, edit: Edit) -> Document:
+    time_s, end_s = desk.shown_s(source, [edit.time_s, edit.end_s]).tolist()
+    return {"action": str(edit.action), "time_s": time_s, "end_s": end_s}
+
+
+def waveform_document(desk: Desk, start_s: float, end_s: float, columns: int) -> Document:
+    waves = {}
+    for source in desk.envelopes.keys() & desk.shown:
+        from_s, to_s = desk.own_s(source, [start_s, end_s]).tolist()
+        part = desk.envelopes[source].between(from_s, to_s, columns)
+        times_s = desk.shown_s(source, part.start_s + part.step_s * np.arange(part.low.size))
+        low, high = _levels(np.array([part.low, part.high])).tolist()
+        waves[source] = {"times_s": times_s.round(4).tolist(), "low": low, "high": high}
+    return waves
+
+
+def indices_document(desk: Desk, time_s: float) -> Document:
+    if (window := desk.window_at(time_s)) is None:
+        return {"span_s": None, "problems": [], "rows": []}
+    shown = {source: getattr(window, source) for source in desk.shown}
+    return {
+        "span_s": window.span_s,
+        "problems": [
+            f"The {SOURCE_NAMES[source]} is unusable: {found.problem}."
+            for source, found in shown.items()
+            if found.problem
+        ],
+        "rows": [
+            {
+                "label": INDICES[name].label,
+                "unit": desk.protocol.unit(name),
+                "values": [
+                    value if math.isfinite(value := found.values[name]) else None
+                    for found in shown.values()
+                ],
+            }
+            for name in desk.protocol.indices.names
+        ],
+    }
+
+
+def _levels(values: FloatArray) -> FloatArray:
+    if not (known := np.isfinite(values)).any():
+        return np.full(values.shape, GAP)
+    low, high = values[known].min(), values[known].max()
+    return np.where(known, np.rint(LEVELS * (values - low) / (high - low or 1)), GAP)

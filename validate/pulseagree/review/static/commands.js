@@ -1,0 +1,133 @@
+// What the buttons and the keys do.
+
+import { doubts, firstFrom, nearestBeat } from "./beats.js";
+import { clockText } from "./painting.js";
+import { post } from "./server.js";
+import { complain, refreshIndices, say, showEdits } from "./sidebar.js";
+import {
+  FIRST_VIEW_S, centre, changed, lookAt, reveal, select, signalOf, state, width, zoom,
+} from "./state.js";
+
+const ZOOM_FACTOR = 1.6;
+const PAN_SHARE = 0.4;
+const WIDEST_VIEW_OF_A_DOUBT_S = 60;
+const DONE = {
+  add: "Added a beat",
+  delete: "Deleted the beat",
+  move: "Moved a beat",
+  exclude: "Excluded the stretch",
+  restore: "Restored the stretch",
+  accept: "Accepted the stretch",
+};
+
+const selected = (kind) => () => state.selection?.kind === kind;
+const onStretch = (action) => ({
+  run: () => edit(action, state.selection.from, state.selection.to),
+  enabled: selected("stretch"),
+});
+
+// Those with a label get a button, which shows the first key.
+export const COMMANDS = [
+  { label: "Previous doubt", keys: ["p"], run: () => goToDoubt(-1) },
+  { label: "Next doubt", keys: ["n"], run: () => goToDoubt(1) },
+  { label: "Add", keys: ["a"], run: (free) => add(state.selection.to, free), enabled: selected("place"), apart: true },
+  { label: "Delete", keys: ["d", "delete", "backspace"], run: () => edit("delete", state.selection.from), enabled: selected("beat") },
+  { label: "Exclude", keys: ["x"], hint: "Reject a stretch's intervals", ...onStretch("exclude"), apart: true },
+  { label: "Restore", keys: ["r"], hint: "Leave them to the automatic cleaning again", ...onStretch("restore") },
+  { label: "Accept", keys: ["k"], hint: "Keep them, whatever the cleaning says", ...onStretch("accept") },
+  { label: "Undo", keys: ["z"], run: undo, enabled: () => Boolean(sourceToUndo()), apart: true },
+  { keys: ["arrowleft"], run: () => lookAt(centre(state.view) - PAN_SHARE * width(state.view)) },
+  { keys: ["arrowright"], run: () => lookAt(centre(state.view) + PAN_SHARE * width(state.view)) },
+  { keys: ["+", "="], run: () => zoom(1 / ZOOM_FACTOR) },
+  { keys: ["-"], run: () => zoom(ZOOM_FACTOR) },
+  { keys: [","], run: () => stepBeats(-1) },
+  { keys: ["."], run: () => stepBeats(1) },
+  { keys: ["arrowup"], run: () => switchTo(state.signals[0]) },
+  { keys: ["arrowdown"], run: () => switchTo(state.signals.at(-1)) },
+];
+
+export const isEnabled = (command) => state.signals.length > 0 && (command.enabled?.() ?? true);
+
+export const add = (time, free) => edit("add", time, null, free);
+
+export async function edit(action, time, to = null, free = false) {
+  const source = state.active;
+  const made = await change("edit", { source, action, time_s: time, to_s: to, snap: !free });
+  if (!made) return;
+  state.history.push(source);
+  if (action === "delete") select(source, "place", made.time_s);
+  if (action === "add" || action === "move") select(source, "beat", made.end_s);
+  say(`${DONE[action]} ${where(source, made.time_s)}. Saved.`);
+}
+
+async function undo() {
+  const source = sourceToUndo();
+  const undone = await change("undo", { source });
+  if (!undone) return;
+  state.history.pop();
+  select(source, "place", undone.time_s);
+  reveal(undone.time_s);
+  say(`Undid “${undone.action}” ${where(source, undone.time_s)}. Saved.`);
+}
+
+// Edits from before this page was opened are undone on the active signal first.
+function sourceToUndo() {
+  const candidates = [state.history.at(-1), state.active, ...state.signals.map((each) => each.source)];
+  return candidates.find((source) => signalOf(source)?.edits.length);
+}
+
+let saving = false;
+
+// Gives the edit that was saved, or nothing if it was refused.
+async function change(path, body) {
+  if (saving) return say("Still saving the last edit. Try again.", true);
+  const { address } = state;
+  saving = true;
+  try {
+    const { signal, edit: saved } = await post(`${address}/${path}`, body);
+    if (address !== state.address) return undefined;
+    Object.assign(signalOf(signal.source), signal);
+    showEdits();
+    refreshIndices().catch(complain);
+    return saved;
+  } catch (error) {
+    return complain(error);
+  } finally {
+    saving = false;
+    changed();
+  }
+}
+
+const where = (source, time) => `in the ${signalOf(source).name} at ${clockText(time, 2)}`;
+
+function cursor() {
+  const time = state.selection?.from;
+  return time >= state.view[0] && time <= state.view[1] ? time : state.view[0];
+}
+
+function goToDoubt(direction) {
+  const all = state.signals.flatMap(doubts).sort((one, other) => one.time - other.time);
+  const from = cursor();
+  const n = direction > 0
+    ? all.findIndex(({ time }) => time > from)
+    : all.findLastIndex(({ time }) => time < from);
+  if (n < 0) return say(`No doubtful beat lies ${direction > 0 ? "after" : "before"} this point.`);
+  const { source, time, reason } = all[n];
+  select(source, "beat", time);
+  lookAt(time, width(state.view) > WIDEST_VIEW_OF_A_DOUBT_S ? FIRST_VIEW_S : width(state.view));
+  return say(`Doubt ${n + 1} of ${all.length}: ${reason}, ${where(source, time)}.`);
+}
+
+function stepBeats(direction) {
+  const times = signalOf(state.active).times_s;
+  const n = firstFrom(times, cursor());
+  const time = times[direction < 0 ? n - 1 : n + Number(times[n] === cursor())];
+  if (time === undefined) return;
+  select(state.active, "beat", time);
+  reveal(time);
+}
+
+function switchTo(signal) {
+  const time = nearestBeat(signal, cursor());
+  select(signal.source, time === undefined ? "place" : "beat", time ?? cursor());
+}
