@@ -14,6 +14,8 @@ from pulseagree.report.wording import Cells
 
 MOST_NAMED = 6
 NAME_LENGTH = 14
+# The share of the plot's height that the label of a line takes.
+LABEL_SHARE = 0.125
 # Beyond this many points a vector figure grows large, so the points alone become pixels.
 MOST_VECTOR_POINTS = 2000
 VERDICT_COLOURS = {"can_replace": style.GREEN, "cannot_replace": style.VERMILION}
@@ -32,7 +34,7 @@ def plot_bland_altman(
     for column, dashes in (("loa_low", "--"), ("bias", "-"), ("loa_high", "--")):
         if math.isfinite(row[column]):
             axes.axhline(row[column], color=style.INK, linestyle=dashes, linewidth=0.8)
-    axes.margins(0.08)
+    axes.margins(0.1)
     # With few people the intervals are vast, and would squeeze the data into a line.
     view = _widened(axes.get_ylim(), scale)
     for column in ("loa_low", "bias", "loa_high"):
@@ -64,12 +66,12 @@ def plot_scatter(
     if row["scale"] == "ratio":
         axes.set(xscale="log", yscale="log")
     _points(axes, pairs["reference"].to_numpy(), pairs["test"].to_numpy())
+    axes.margins(0.05)
     extent = min(*axes.get_xlim(), *axes.get_ylim()), max(*axes.get_xlim(), *axes.get_ylim())
-    axes.plot(extent, extent, color=style.GREY, linewidth=0.8, zorder=1, label="identity")
+    axes.plot(extent, extent, color=style.GREY, linewidth=0.8, zorder=1)
     axes.set(xlim=extent, ylim=extent)
     axes.set_xlabel(wording.label(names[0], unit), parse_math=False)
     axes.set_ylabel(wording.label(names[1], unit), parse_math=False)
-    axes.legend(loc="lower right")
     if row["scale"] == "ratio":
         style.plain_log_ticks(axes.xaxis)
         style.plain_log_ticks(axes.yaxis)
@@ -154,7 +156,7 @@ def _label_lines(axes: Axes, row: Cells) -> None:
     """Beside the plot, and moved apart where the lines lie close."""
     columns = ("loa_low", "bias", "loa_high")
     low, bias, high = _heights(axes, np.array([row[column] for column in columns]))
-    heights = min(low, bias - 0.11), bias, max(high, bias + 0.11)
+    heights = min(low, bias - LABEL_SHARE), bias, max(high, bias + LABEL_SHARE)
     for column, name, height in zip(columns, ("lower", "bias", "upper"), heights, strict=True):
         if math.isfinite(row[column]):
             text = f"{name}\n{wording.difference(row[column], row['scale'])}"
@@ -187,7 +189,8 @@ def _name_people_outside(
             xytext=(-3 if leftward else 3, 0),
             textcoords="offset points",
             ha="right" if leftward else "left",
-            va="center",
+            # Away from the limit, whose line would strike it through.
+            va="bottom" if difference[point] > row["loa_high"] else "top",
             size=style.SMALL_POINTS,
             parse_math=False,
         )

@@ -5,20 +5,33 @@ from pathlib import Path
 import pandas as pd
 
 from pulseagree.model.plain import to_json
+from pulseagree.report.figures import draw_all, figure_files
 from pulseagree.report.folder import write_folder
-from pulseagree.report.page import figure_files, report_files
+from pulseagree.report.methods import methods_text
+from pulseagree.report.page import REPORT, report_files
 from pulseagree.report.sections.agreement import plots_of
-from pulseagree.report.spreadsheets import csv_text
+from pulseagree.report.spreadsheets import csv_text, workbook_bytes
 from pulseagree.stats import Assessment
 from pulseagree.study.results import Results
 
+# Packed curves are of no use in a spreadsheet.
+ONLY_IN_JSON = ("traces",)
+FIRST_SHEETS = ("agreement", "indices", "recordings")
 
-def write_results(results: Results, folder: Path) -> Path:
-    """Writes the tables, the figures and the report, and returns the report's path."""
-    files = {f"{name}.csv": csv_text(table).encode() for name, table in results.tables.items()}
+
+def write_results(results: Results, folder: Path, jobs: int | None = 1) -> Path:
+    """Writes the tables, the figures and the report, and returns the report's path.
+
+    Up to `jobs` processes draw the figures. None stands for the machine's cores.
+    """
+    names = dict.fromkeys([*FIRST_SHEETS, *results.tables])
+    tables = {name: results.tables[name] for name in names if name not in ONLY_IN_JSON}
+    files = {f"{name}.csv": csv_text(table).encode() for name, table in tables.items()}
+    files["tables.xlsx"] = workbook_bytes(tables)
+    files["methods.txt"] = methods_text(results).encode()
     files["results.json"] = to_json(results.document()).encode()
-    write_folder(folder, files | report_files(results))
-    return folder / "report.html"
+    write_folder(folder, files | report_files(results, jobs))
+    return folder / REPORT
 
 
 def write_agreement(
@@ -32,5 +45,5 @@ def write_agreement(
     plots = plots_of(
         pairs, row, f"{test_name} against {reference_name}", (reference_name, test_name), ""
     )
-    figures = figure_files(plots, (plot.render() for plot in plots))
+    figures = figure_files(plots, draw_all(plots))
     write_folder(folder, {"agreement.csv": csv_text(pd.DataFrame([row])).encode(), **figures})

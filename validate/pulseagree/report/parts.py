@@ -8,6 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pulseagree.report import style, wording
+from pulseagree.report.canvas import Easel, Frame, Picture, fitted_picture
+from pulseagree.report.traces import Chart
 from pulseagree.report.wording import Cells
 from pulseagree.study.records import SOURCE_NAMES
 
@@ -24,6 +26,7 @@ class Table:
     headers: list[str]
     rows: list[list[str]]
     omitted: int = 0
+    prose: bool = False
 
     @property
     def folded(self) -> bool:
@@ -32,23 +35,36 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure that is not drawn yet. `name` becomes its file's name."""
+    """A figure that is not drawn yet. `name` becomes its file's name.
+
+    Without a `frame`, the room for its labels is measured, which takes far longer.
+    """
 
     name: str
     title: str
     draw: Callable[[Axes], object]
     inches: tuple[float, float] = style.COLUMN_INCHES
+    frame: Frame | None = None
 
-    def render(self) -> dict[str, bytes]:
+    def render(self, easels: dict[object, Easel] | None = None) -> Picture:
+        """Plots of one size and frame that are given the same `easels` share a figure."""
+        title, easels = wording.wrapped(self.title), {} if easels is None else easels
         with style.house_style():
-            axes = style.new_axes(self.inches)
-            self.draw(axes)
-            axes.set_title(wording.wrapped(self.title))
-            return style.rendered(axes)
+            if self.frame is None:
+                axes = style.new_axes(self.inches)
+                self.draw(axes)
+                axes.set_title(title)
+                return fitted_picture(axes)
+            if (shape := (self.inches, self.frame)) not in easels:
+                easels[shape] = Easel(*shape)
+            self.draw(easels[shape].blank_axes(title))
+            return easels[shape].picture()
 
 
 @dataclass(frozen=True)
 class Section:
+    """`quoted` paragraphs are for pasting. Parts beyond `most_embedded` go to further pages."""
+
     title: str
     text: str = ""
     tables: Sequence[Table] = ()
@@ -56,6 +72,10 @@ class Section:
     notes: Sequence[str] = ()
     verdict: str = ""
     parts: Sequence["Section"] = field(default_factory=tuple)
+    charts: Sequence[Chart] = ()
+    quoted: Sequence[str] = ()
+    references: Sequence[str] = ()
+    most_embedded: int | None = None
 
     def all_plots(self) -> Iterator[Plot]:
         yield from self.plots

@@ -1,8 +1,21 @@
 """Tables as files in which users' text stays text."""
 
+import io
+import math
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
 import pandas as pd
+from xlsxwriter import Workbook
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A longer table takes too long to write and to open, so it is left to its CSV file.
+MOST_SHEET_ROWS = 50_000
+LONGEST_SHEET_NAME = 31
+COLUMN_WIDTHS = (10, 40)
+# A fixed date, so that a rerun changes nothing.
+_CREATED = datetime(2000, 1, 1)
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -14,5 +27,39 @@ def csv_text(table: pd.DataFrame) -> str:
     return guarded.to_csv(index=False, lineterminator="\n")
 
 
+def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """One sheet for each table that has rows. Text is stored as text, never as a formula."""
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"created": _CREATED})
+        for name, table in tables.items():
+            if len(table) > MOST_SHEET_ROWS:
+                note = f"The {len(table):,} rows of this table are in {name}.csv."
+                _add_sheet(book, name, pd.DataFrame({"note": [note]}))
+            elif len(table):
+                _add_sheet(book, name, table)
+    return content.getvalue()
+
+
 def _guarded(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
+    sheet = book.add_worksheet(name[:LONGEST_SHEET_NAME])
+    # With the prefix, a cell stays text even after someone has clicked into it.
+    as_text = book.add_format({"quote_prefix": True})
+    heading = book.add_format({"quote_prefix": True, "bold": True, "bottom": 1})
+    sheet.freeze_panes(1, 0)
+    for column, (title, values) in enumerate(table.items()):
+        cells = values.tolist()
+        width = max(len(text) for text in (str(title), *cells) if isinstance(text, str)) + 2
+        sheet.set_column(column, column, min(max(width, COLUMN_WIDTHS[0]), COLUMN_WIDTHS[1]))
+        sheet.write_string(0, column, str(title), heading)
+        for row, cell in enumerate(cells, start=1):
+            if isinstance(cell, bool):
+                sheet.write_boolean(row, column, cell)
+            elif isinstance(cell, int | float) and math.isfinite(cell):
+                sheet.write_number(row, column, cell)
+            elif not pd.isna(cell) and cell != "":
+                sheet.write_string(row, column, str(cell), as_text)

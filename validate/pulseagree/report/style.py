@@ -1,6 +1,5 @@
 """The look that all figures share: colour-blind safe, at a journal's column width."""
 
-import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,6 +37,7 @@ def house_style() -> Iterator[None]:
                 "axes.spines.top": False,
                 "axes.titlelocation": "left",
                 "axes.titlesize": 8.5,
+                "axes.titley": 1.0,
                 "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
                 "font.size": 7.5,
                 "legend.fontsize": SMALL_POINTS,
@@ -73,7 +73,7 @@ def legend_below(axes: Axes, columns: int = 3) -> None:
 def plain_log_ticks(axis: Axis, prefix: str = "") -> None:
     """Round numbers on a logarithmic axis, however narrow its range."""
     low, high = axis.get_view_interval()
-    ticks = np.asarray(MaxNLocator(5).tick_values(low, high))
+    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
     if high > 4 * low:
         decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)))
         for steps in _ROUND_STEPS:
@@ -83,14 +83,3 @@ def plain_log_ticks(axis: Axis, prefix: str = "") -> None:
     axis.set_major_locator(FixedLocator(ticks[ticks > 0].tolist(), nbins=2 * _MOST_TICKS))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{prefix}{value:.6g}"))
     axis.set_minor_locator(NullLocator())
-
-
-def rendered(axes: Axes) -> dict[str, bytes]:
-    """The axes' figure as SVG and as PNG, with no date in them, so that a rerun changes nothing."""
-    figure = axes.get_figure(root=True)
-    assert figure is not None
-    svg, png = io.BytesIO(), io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    figure.set_layout_engine(None)
-    figure.savefig(png, format="png", dpi=PRINT_DPI, pil_kwargs={"compress_level": 2})
-    return {"svg": svg.getvalue(), "png": png.getvalue()}

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pulseagree.report import wording
+from pulseagree.report.sections.edits import edits_in_brief
 from pulseagree.study.pipeline import Status
 from pulseagree.study.results import Results
 
@@ -44,6 +45,13 @@ def basis(results: Results) -> str:
     )
 
 
+def plain_summary(results: Results) -> str:
+    title = results.protocol.title + " (simulated data)" * results.simulated
+    return "\n".join(
+        filter(None, [title, *answer(results), basis(results), edits_in_brief(results)])
+    )
+
+
 def _in_one_setting(where: str, rows: pd.DataFrame) -> str:
     claims = [
         claim.format(_indices(rows.loc[rows["verdict"] == outcome, "index"]))
@@ -69,10 +77,7 @@ def _across_settings(judged: pd.DataFrame) -> str:
 
 
 def _indices(names: pd.Series) -> str:
-    labels = [wording.label(name) for name in names]
-    labels = [
-        text.lower() if text.startswith(("Heart", "Mean", "Slope")) else text for text in labels
-    ]
+    labels = [wording.in_sentence(name) for name in names]
     if len(labels) > MOST_INDICES_IN_WORDS:
         shown = MOST_INDICES_IN_WORDS - 1
         labels = [*labels[:shown], f"{len(labels) - shown} more"]

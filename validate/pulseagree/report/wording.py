@@ -22,10 +22,7 @@ _MOST_DECIMALS = 4
 
 def number(value: float, digits: int = 3) -> str:
     """So many significant digits, with no exponent and a true minus sign."""
-    if not math.isfinite(value):
-        return MISSING
-    magnitude = math.floor(math.log10(abs(value))) if value else digits
-    return fixed(value, min(max(digits - 1 - magnitude, 0), _MOST_DECIMALS))
+    return fixed(value, _decimals(value, digits))
 
 
 def fixed(value: float, decimals: int = 2) -> str:
@@ -46,17 +43,27 @@ def difference(value: float, scale: str) -> str:
 def between(low: float, high: float, scale: str = "absolute") -> str:
     if not (math.isfinite(low) and math.isfinite(high)):
         return MISSING
-    return f"{difference(low, scale)} to {difference(high, scale)}"
+    if scale == "ratio":
+        return f"{difference(low, scale)} to {difference(high, scale)}"
+    decimals = _interval_decimals(low, high)
+    return f"{fixed(low, decimals)} to {fixed(high, decimals)}"
 
 
 def with_interval(row: Cells, column: str, scale: str = "absolute") -> str:
-    interval = between(row[f"{column}_ci_low"], row[f"{column}_ci_high"], scale)
-    return difference(row[column], scale) + ("" if interval == MISSING else f" ({interval})")
+    """A difference has as many decimals as its interval."""
+    value, low, high = (row[column + part] for part in ("", "_ci_low", "_ci_high"))
+    if (interval := between(low, high, scale)) == MISSING:
+        return difference(value, scale)
+    if scale == "ratio":
+        return f"{difference(value, scale)} ({interval})"
+    return f"{fixed(value, _interval_decimals(low, high))} ({interval})"
 
 
 def coefficient(row: Cells, column: str) -> str:
     """A correlation with its interval. Near 1 it gets a third decimal."""
     value, low, high = (row.get(column + part, math.nan) for part in ("", "_ci_low", "_ci_high"))
+    if min(value, low) > 0.9995 and low < 1:
+        return "> 0.999"
     decimals = 3 if abs(value) > 0.98 else 2
     interval = f" ({fixed(low, decimals)} to {fixed(high, decimals)})" if math.isfinite(low) else ""
     return fixed(value, decimals) + interval
@@ -66,12 +73,18 @@ def limits(row: Cells) -> str:
     return between(row["loa_low"], row["loa_high"], row["scale"])
 
 
+def limits_or_bias(row: Cells) -> str:
+    """One pair has a difference, but no limits."""
+    return limits(row) if row["n_pairs"] > 1 else difference(row["bias"], row["scale"])
+
+
 def margin(row: Cells) -> str:
     if not math.isfinite(row["margin"]):
         return MISSING
     if row["scale"] == "ratio":
         return between(1 / row["margin"], row["margin"], "ratio")
-    return f"±{row['margin']:.2g}"
+    digits = 4 if row["margin"] >= 1 else 2
+    return f"±{row['margin']:.{digits}g}{' %' if row['scale'] == 'percent' else ''}"
 
 
 def p_value(p: float) -> str:
@@ -79,6 +92,9 @@ def p_value(p: float) -> str:
 
 
 def percent(value: float) -> str:
+    """Only all is 100 %, and only none is 0 %."""
+    if 0 < value <= 0.5 or 99.5 <= value < 100:
+        return "< 1 %" if value < 1 else "> 99 %"
     return f"{value:.0f} %" if math.isfinite(value) else MISSING
 
 
@@ -94,9 +110,19 @@ def people(value: int) -> str:
     return "1 person" if value == 1 else f"{value:,} people"
 
 
+def sample(n_pairs: int, n_people: int) -> str:
+    return f"{counted(n_pairs, 'pair')}, {people(n_people)}"
+
+
 def label(index: str, unit: str = "") -> str:
     name = INDICES[index].label if index in INDICES else index
     return f"{name} ({unit})" if unit and unit != "ratio" else name
+
+
+def in_sentence(index: str) -> str:
+    text = label(index)
+    text = text.lower() if text.startswith(("Heart", "Mean", "Slope")) else text
+    return text.replace(", lag", " at lag")
 
 
 def verdict(outcome: str) -> str:
@@ -125,3 +151,13 @@ def listed(items: Iterable[str]) -> str:
 def wrapped(title: str) -> str:
     """To the width of a figure's column."""
     return textwrap.fill(title, 44, max_lines=3, placeholder="…")
+
+
+def _decimals(value: float, digits: int) -> int:
+    magnitude = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else digits
+    return min(max(digits - 1 - magnitude, 0), _MOST_DECIMALS)
+
+
+def _interval_decimals(low: float, high: float) -> int:
+    """Two digits of the larger end, or more where the ends would look alike."""
+    return max(_decimals(max(abs(low), abs(high)), 2), _decimals(high - low, 1))

@@ -33,6 +33,13 @@ TESTS = {
 }
 # By the name of the result table that shows that the analysis ran.
 ANALYSES = {
+    "ranking": "Sensors were ranked by their mean absolute difference from the ECG (of the logs, "
+    "for ratios), on the windows that all of them delivered.",
+    "beat_accuracy": "Pulses were paired with R peaks to count missed and extra beats; this "
+    "pairing played no part in cleaning the PPG.",
+    "error_budget": "The disagreement was apportioned to its causes by taking them out of the "
+    "pulse times one after another.",
+    "fiducials": "As an exploration, the limits were computed again for each fiducial point.",
     "paired_means": "The means of the two sources were compared by paired t tests.",
     "task_effect": "The sources' discrepancy was set beside the effect of the condition.",
     "transit_time": "Differences between R and pulse intervals were correlated with the pulse's "

@@ -13,6 +13,14 @@ RECORDING = {"Recording": text("recording"), "Setting": parts.setting_column}
 WINDOW = {"From (s)": formatted("window_start_s", wording.count)}
 
 
+def unsupported(results: Results) -> list[Section]:
+    lines = [
+        f"{analysis.replace('_', ' ').capitalize()}: {reason.rstrip('.')}."
+        for analysis, reason in results.tables["left_out"].itertuples(index=False)
+    ]
+    return [Section("Analyses that these data cannot support", notes=lines)] if lines else []
+
+
 def losses(results: Results) -> Section:
     recordings = results.recordings
     windows = analysed(results.tables, "windows")

@@ -5,7 +5,8 @@ from functools import partial
 import pandas as pd
 
 from pulseagree.report import parts, wording
-from pulseagree.report.agreement_plots import plot_bland_altman, plot_forest, plot_scatter
+from pulseagree.report.agreement_plots import plot_bland_altman, plot_scatter
+from pulseagree.report.canvas import Frame
 from pulseagree.report.parts import Plot, Section, Table
 from pulseagree.report.wording import Cells
 from pulseagree.stats.flags import DEFAULT_MARGIN
@@ -14,25 +15,17 @@ from pulseagree.study.results import Results
 from pulseagree.study.tables import analysed
 
 NAMES = ("ECG", "PPG")
+KINDS = {
+    "bland-altman": (plot_bland_altman, Frame(right=0.48)),
+    "scatter": (plot_scatter, Frame()),
+}
 GUIDE = (
     "In each Bland-Altman plot the solid line is the bias, and the dashed lines are the 95 % "
     "limits of agreement. Grey bands are their 95 % confidence intervals, and the green band is "
-    "the margin. People outside the limits are named. Cohen's d is positive where the PPG reads "
-    "higher."
+    "the margin. People outside the limits are named. The scatter plot's line is that of "
+    "identity. Numbers in brackets are 95 % confidence intervals, and Cohen's d is positive where "
+    "the PPG reads higher."
 )
-
-
-def forest_plots(results: Results) -> list[Plot]:
-    drawable = results.agreement.dropna(subset=["bias"])
-    return [
-        Plot(
-            f"forest {wording.setting(*key)}",
-            wording.titled("Limits against margins", wording.setting(*key)),
-            partial(plot_forest, rows=rows),
-            (3.5, 0.9 + 0.17 * len(rows)),
-        )
-        for key, rows in parts.grouped(drawable, "sensor", "condition")
-    ]
 
 
 def index_by_index(results: Results) -> Section:
@@ -48,33 +41,39 @@ def index_by_index(results: Results) -> Section:
     return Section("Index by index", GUIDE, parts=sections)
 
 
+def names_of(index: str) -> tuple[str, str]:
+    """μPA has no counterpart in the ECG."""
+    return ("Reference", "PPG") if index == "mu_pa" else NAMES
+
+
 def plots_of(
     pairs: pd.DataFrame, row: Cells, title: str, names: tuple[str, str], unit: str
 ) -> list[Plot]:
     if not row["n_pairs"]:
         return []
-    size = f"{wording.counted(row['n_pairs'], 'pair')}, {wording.people(row['n_subjects'])}"
+    size = wording.sample(row["n_pairs"], row["n_subjects"])
     where = f"{row['index']} {parts.setting_column(row)}" if row["index"] else ""
     return [
         Plot(
             f"{kind} {where}",
             f"{title} ({size})" if draw is plot_bland_altman else title,
             partial(draw, pairs=pairs, row=row, names=names, unit=unit),
+            # A user's own names and units can be of any length.
+            frame=frame if row["index"] else None,
         )
-        for kind, draw in (("bland-altman", plot_bland_altman), ("scatter", plot_scatter))
+        for kind, (draw, frame) in KINDS.items()
     ]
 
 
 def _one_index(row: Cells, windows: pd.DataFrame) -> Section:
     title = wording.titled(wording.label(row["index"]), parts.setting_column(row))
     pairs = windows.dropna(subset=["reference", "test"])
-    names = ("Reference", "PPG") if row["index"] == "mu_pa" else NAMES
     flags = row["flags"].replace(DEFAULT_MARGIN, "").strip()
     return Section(
         title,
         row["reason"],
         verdict=row["verdict"],
-        plots=plots_of(pairs, row, title, names, row["unit"]),
+        plots=plots_of(pairs, row, title, names_of(row["index"]), row["unit"]),
         tables=_figures(row) if row["n_pairs"] else (),
         notes=[flags] if flags else [],
     )

@@ -1,0 +1,43 @@
+"""Drawing the plots, and naming their files."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from joblib import Parallel, cpu_count, delayed
+
+from pulseagree.report.canvas import Easel, Picture
+from pulseagree.report.parts import Plot
+
+LONGEST_FILE_NAME = 80
+# A worker takes as long to start as this many plots take to draw.
+PLOTS_PER_WORKER = 24
+
+
+def draw_all(plots: Sequence[Plot], jobs: int | None = 1) -> list[Picture]:
+    """With `jobs=None`, on as many of the machine's cores as are worth starting."""
+    workers = max(min(jobs or cpu_count(), len(plots) // PLOTS_PER_WORKER), 1)
+    size = PLOTS_PER_WORKER if workers > 1 else len(plots) or 1
+    batches = (plots[first : first + size] for first in range(0, len(plots), size))
+    return [
+        picture for drawn in Parallel(workers)(map(delayed(_draw), batches)) for picture in drawn
+    ]
+
+
+def figure_files(plots: Iterable[Plot], pictures: Iterable[Picture]) -> dict[str, bytes]:
+    files: dict[str, bytes] = {}
+    for number, (plot, picture) in enumerate(zip(plots, pictures, strict=True)):
+        stem = file_stem(plot.name)
+        if f"figures/{stem}.svg" in files:
+            stem += f".{number}"
+        files |= {f"figures/{stem}.{suffix}": content for suffix, content in picture.items()}
+    return files
+
+
+def file_stem(name: str) -> str:
+    """Users' text as a name that is safe on any system."""
+    return re.sub(r"[^a-z0-9_]+", "-", name.lower())[:LONGEST_FILE_NAME].strip("-")
+
+
+def _draw(plots: Sequence[Plot]) -> list[Picture]:
+    easels: dict[object, Easel] = {}
+    return [plot.render(easels) for plot in plots]

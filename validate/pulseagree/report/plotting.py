@@ -1,0 +1,96 @@
+"""The report's plots on a caller's own axes."""
+
+import math
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pulseagree.model import DataError, suggestion
+from pulseagree.report import style, wording
+from pulseagree.report.agreement_plots import plot_bland_altman, plot_forest, plot_scatter
+from pulseagree.report.sections.agreement import names_of
+from pulseagree.report.wording import Cells
+from pulseagree.stats import Agreement
+from pulseagree.stats.estimate import Estimate
+from pulseagree.stats.row import estimate_cells
+from pulseagree.study.agreement import judged_windows
+from pulseagree.study.results import Results
+from pulseagree.study.tables import analysed
+
+KINDS = {"bland_altman": plot_bland_altman, "scatter": plot_scatter}
+SCREEN_INCHES = (5.0, 3.8)
+
+
+def plot_results(
+    results: Results, axes: Axes | None, kind: str, chosen: dict[str, str | None]
+) -> Axes:
+    """`chosen` names a sensor, a condition and an index. With no index, it is the forest plot."""
+    rows = results.agreement.dropna(subset=["bias"])
+    if rows.empty:
+        raise DataError("No window has both an ECG and a PPG value. See .recordings for why.")
+    for column, name in chosen.items():
+        if name is not None or column != "index":
+            rows = _narrowed(rows, column, name)
+    row = rows.to_dict("records")[0]
+    where = wording.setting(row["sensor"], row["condition"])
+    if chosen["index"] is None:
+        title = wording.titled("Limits against margins", where)
+        return _titled(plot_forest(axes or _new_axes(), rows), title)
+    windows = analysed(results.tables, "indices")
+    for column in chosen:
+        windows = windows[windows[column] == row[column]]
+    pairs = judged_windows(windows).dropna(subset=["reference", "test"])
+    title = wording.titled(wording.label(row["index"]), where)
+    axes = _draw(kind, axes, pairs, row, names_of(row["index"]), row["unit"])
+    return _titled(axes, f"{title} ({wording.sample(row['n_pairs'], row['n_subjects'])})")
+
+
+def plot_agreement(
+    agreement: Agreement,
+    axes: Axes | None,
+    kind: str,
+    margin: float | None,
+    names: tuple[str, str],
+    unit: str,
+) -> Axes:
+    if margin is not None:
+        agreement.scale.working_margin(margin)
+    row = {"scale": str(agreement.scale), "margin": math.nan if margin is None else margin}
+    for name in ("bias", "loa_low", "loa_high"):
+        estimate = Estimate(getattr(agreement, name), getattr(agreement, f"{name}_ci"))
+        row |= estimate_cells(name, estimate)
+    pairs = pd.DataFrame(
+        {name: getattr(agreement.pairs, name) for name in ("subject", "reference", "test")}
+    )
+    axes = _draw(kind, axes, pairs, row, names, unit)
+    return _titled(axes, wording.sample(agreement.n_pairs, agreement.n_subjects))
+
+
+def _narrowed(rows: pd.DataFrame, column: str, name: str | None) -> pd.DataFrame:
+    choices = list(rows[column].unique())
+    if name is None and len(choices) > 1:
+        raise DataError(f"Say which {column} to plot, as in {column}={choices[0]!r}.")
+    if name is not None and name not in choices:
+        raise DataError(f"No pairs have the {column} {name!r}. {suggestion(str(name), choices)}")
+    return rows if name is None else rows[rows[column] == name]
+
+
+def _draw(
+    kind: str, axes: Axes | None, pairs: pd.DataFrame, row: Cells, names: tuple[str, str], unit: str
+) -> Axes:
+    if kind not in KINDS:
+        raise DataError(f"There is no plot of the kind {kind!r}. {suggestion(kind, KINDS)}")
+    return KINDS[kind](axes or _new_axes(), pairs, row, names, unit)
+
+
+def _titled(axes: Axes, title: str) -> Axes:
+    axes.set_title(wording.wrapped(title), parse_math=False)
+    return axes
+
+
+def _new_axes() -> Axes:
+    """Through pyplot, so that a notebook or plt.show() displays it."""
+    from matplotlib import pyplot
+
+    with style.house_style():
+        return pyplot.figure(figsize=SCREEN_INCHES, layout="constrained").add_subplot()
