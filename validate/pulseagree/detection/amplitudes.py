@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
-from pulseagree.detection.faults import mend
-from pulseagree.detection.filtering import at_working_rate, butterworth
-from pulseagree.detection.finishing import is_searchable, positions_of
+from pulseagree.detection.filtering import butterworth
+from pulseagree.detection.finishing import positions_of
+from pulseagree.detection.mending import Mended, mend
 from pulseagree.model import Beats, FloatArray, IntArray, Rejection, Signal
 
 # As Kano and others define the pulse amplitude: one pass of a fourth-order filter.
@@ -17,23 +17,20 @@ AMPLITUDE_HIGH_PASS_HZ = 1.59
 LEAD_SHARE = 0.25
 
 
-def pulse_amplitudes(mended_ppg: Signal, rise_times_s: FloatArray) -> FloatArray:
+def pulse_amplitudes(mended_ppg: Mended, rise_times_s: FloatArray) -> FloatArray:
     """Maximum less minimum of the high-passed PPG, for the pulse that starts each interval."""
-    ppg = at_working_rate(mended_ppg, AMPLITUDE_RATE_HZ)
-    sections = butterworth(4, AMPLITUDE_HIGH_PASS_HZ, "highpass", ppg.rate_hz)
-    filtered = signal.sosfilt(sections, ppg.samples - ppg.samples[0])
+    ppg = mended_ppg.filtered(AMPLITUDE_RATE_HZ, _high_passed)
     cuts = _cuts(ppg, rise_times_s)
-    return np.asarray(np.maximum.reduceat(filtered, cuts) - np.minimum.reduceat(filtered, cuts))[
-        :-1
-    ]
+    ranges = np.maximum.reduceat(ppg.samples, cuts) - np.minimum.reduceat(ppg.samples, cuts)
+    return ranges[:-1]
 
 
 def with_amplitudes_of(ppg: Signal, beats: Beats, arrival_s: float) -> Beats:
     """Another source's beats, with the amplitudes of the pulses that arrive `arrival_s` later."""
-    mended, faults = mend(ppg)
-    if len(beats) < 2 or not is_searchable(mended):
+    mended = mend(ppg)
+    if len(beats) < 2 or not mended.is_searchable:
         return beats.rejecting(beats.accepted, Rejection.FLAT)
-    arrivals = faults.reject(replace(beats, times_s=beats.times_s + arrival_s))
+    arrivals = mended.faults.reject(replace(beats, times_s=beats.times_s + arrival_s))
     arrivals = arrivals.rejecting(arrivals.times_s[1:] > ppg.end_s, Rejection.GAP)
     amplitudes = pulse_amplitudes(mended, arrivals.times_s)
     return replace(beats, reasons=arrivals.reasons, amplitudes=amplitudes)
@@ -45,6 +42,11 @@ def with_systolic_pressures(pulses: Beats, pressure: Signal) -> Beats:
         return pulses
     highest = np.maximum.reduceat(pressure.samples, _cuts(pressure, pulses.times_s))[:-1]
     return replace(pulses, amplitudes=highest).rejecting(~np.isfinite(highest), Rejection.GAP)
+
+
+def _high_passed(ppg: Signal) -> FloatArray:
+    sections = butterworth(4, AMPLITUDE_HIGH_PASS_HZ, "highpass", ppg.rate_hz)
+    return np.asarray(signal.sosfilt(sections, ppg.samples - ppg.samples[0]))
 
 
 def _cuts(wave: Signal, rise_times_s: FloatArray) -> IntArray:

@@ -4,90 +4,91 @@ from dataclasses import replace
 
 import numpy as np
 
-from pulseagree.detection import pan_tompkins
-from pulseagree.detection.faults import mend
-from pulseagree.detection.filtering import around, at_working_rate, band_passed, offsets_between
-from pulseagree.detection.finishing import (
-    Detector,
-    finish,
-    is_searchable,
-    no_beats,
-    other_detector,
-    positions_of,
-    run_detector,
-)
-from pulseagree.detection.qrs import SEARCH_S, Complexes, match_complexes, without_echoes
+from pulseagree.detection.filtering import band_passed
+from pulseagree.detection.finishing import Detector, finish, no_beats, other_detector, run_detector
+from pulseagree.detection.mending import Mended, mend
+from pulseagree.detection.neurokit import NEUROKIT_ECG_DETECTORS
+from pulseagree.detection.pacing import PACED_NOTE, has_pacing_spike
+from pulseagree.detection.pan_tompkins import find_qrs
+from pulseagree.detection.qrs import Complexes, match_complexes, moved_to_qrs, without_echoes
+from pulseagree.detection.qrs_energy import check_rate, energy_peaks
 from pulseagree.detection.shapes import share_nearby, touching
 from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
-from pulseagree.model import Beats, BoolArray, FloatArray, IntArray, Rejection, Signal
+from pulseagree.detection.templates import typical_beats
+from pulseagree.detection.usual_beat import hidden_qrs_s, usual_beat
+from pulseagree.model import Beats, BoolArray, Rejection, Signal
 
 DEFAULT_ECG_METHOD = "pan_tompkins"
-ECG_METHODS: dict[str, Detector | None] = {DEFAULT_ECG_METHOD: None, **SLOPE_DETECTORS}
+ECG_METHODS: dict[str, Detector | None] = {
+    DEFAULT_ECG_METHOD: None,
+    **SLOPE_DETECTORS,
+    **NEUROKIT_ECG_DETECTORS,
+}
 
-WORKING_RATE_HZ = 200.0
+WORKING_RATE_HZ = 120.0
 # Keeps the QRS, and drops baseline wander, most of the T wave, muscle noise and mains hum.
 SHAPE_BAND_HZ = (2.0, 28.0)
 # A clipped R wave can still be timed by its flanks. A saturated amplifier stays on its rail.
 SHORTEST_CLIP_S = 0.15
 QRS_REACH_S = 0.08
-# In noise, the peaks of the QRS energy are only a few times the troughs beside them.
-PROMINENCE = 8.0
-FEWEST_GOOD_SHARE = 0.3
+FEWEST_NORMAL_SHARE = 0.3
+FEWEST_PROMINENT_SHARE = 0.5
 
 
 def detect_r_peaks(ecg: Signal, method: str | Detector = DEFAULT_ECG_METHOD) -> Beats:
     """The R peaks of an ECG, with each interval accepted or rejected from this signal alone.
 
     Args:
-        method: "pan_tompkins", "slope_threshold", "adaptive_slope_threshold", or a function from
-            a `Signal` to beat times in seconds.
+        method: a name in `ECG_METHODS`, or a function from a `Signal` to beat times in seconds.
+            The function gets the whole ECG at its own rate and on its own clock, unfiltered, with
+            gaps bridged, the QRS pointing up, and its range scaled to about -0.5 to 0.5.
     """
     detector = other_detector(method, ECG_METHODS)
     if detector is None:
-        pan_tompkins.check_rate(ecg)
-    mended, faults = mend(ecg, SHORTEST_CLIP_S)
-    if not is_searchable(mended):
+        check_rate(ecg)
+    mended = mend(ecg, SHORTEST_CLIP_S)
+    if not mended.is_searchable:
         return no_beats(ecg)
-    working = at_working_rate(mended, WORKING_RATE_HZ)
-    shaped = band_passed(working, SHAPE_BAND_HZ)
-    energy, magnitude = pan_tompkins.qrs_energy(working)
-    rough = pan_tompkins.find_qrs(shaped, energy, magnitude, faults)
+    shaped = in_qrs_band(mended)
+    peaks = energy_peaks(shaped, mended.faults)
+    rough = peaks.positions[find_qrs(peaks)]
     if rough.size < 2:
         return no_beats(ecg)
 
-    complexes = without_echoes(match_complexes(shaped, rough), working.rate_hz)
-    times_s = working.start_s + complexes.positions / working.rate_hz
+    typical = typical_beats(shaped, rough)
+    usual = [usual_beat(wave, ecg.start_s + typical / shaped.rate_hz) for wave in (ecg, shaped)]
+    if shift := round(hidden_qrs_s(*usual) * shaped.rate_hz):
+        rough, typical = moved_to_qrs(shaped, rough, typical, shift), typical + shift
+    complexes = without_echoes(match_complexes(shaped, rough, typical), shaped.rate_hz)
+    times_s = shaped.start_s + complexes.positions / shaped.rate_hz
     points_down = complexes.points_down
     if detector is not None:
-        times_s = run_detector(detector, mended, faults, turn_over=points_down)
-        if times_s.size < 2:
-            return no_beats(ecg)
-        complexes = match_complexes(shaped, _nearest_qrs(magnitude, working, times_s))
+        times_s = run_detector(detector, mended, turn_over=points_down)
+    if times_s.size < 2:
+        return no_beats(ecg)
+    chosen = peaks.nearest((times_s - shaped.start_s) * shaped.rate_hz)
+    if detector is not None:
+        complexes = match_complexes(shaped, peaks.positions[chosen], typical)
 
-    beats = faults.reject(
-        replace(Beats.from_times(times_s), span_s=(ecg.start_s, ecg.end_s)), QRS_REACH_S
-    )
-    beats = _reject_by_shape(beats, complexes, _prominent(energy, positions_of(times_s, working)))
+    beats = replace(Beats.from_times(times_s), span_s=(ecg.start_s, ecg.end_s))
+    beats = mended.faults.reject(beats, QRS_REACH_S)
+    beats = _reject_by_shape(beats, complexes, peaks.prominent(chosen))
     if points_down and beats.accepted.any():
         beats = beats.noting("The QRS points down, so the ECG was turned over.")
+    if has_pacing_spike(*usual) and beats.accepted.any():
+        beats = beats.noting(PACED_NOTE.format(sign="a spike starts each wide QRS"))
     return finish(beats, ecg)
 
 
-def _nearest_qrs(magnitude: FloatArray, working: Signal, times_s: FloatArray) -> IntArray:
-    positions = positions_of(times_s, working)
-    lags = offsets_between(-SEARCH_S, SEARCH_S, working.rate_hz)
-    nearest = positions + lags[around(magnitude, positions, lags).argmax(axis=1)]
-    return np.asarray(nearest.clip(0, magnitude.size - 1))
-
-
-def _prominent(energy: FloatArray, positions: IntArray) -> BoolArray:
-    troughs = np.minimum.reduceat(energy, np.concatenate([[0], positions]))
-    return np.asarray(energy[positions] > PROMINENCE * np.maximum(troughs[:-1], troughs[1:]))
+def in_qrs_band(mended: Mended) -> Signal:
+    return mended.filtered(WORKING_RATE_HZ, lambda wave: band_passed(wave, SHAPE_BAND_HZ))
 
 
 def _reject_by_shape(beats: Beats, complexes: Complexes, prominent: BoolArray) -> Beats:
     normal = complexes.family >= 0
-    noisy = (share_nearby(normal) < FEWEST_GOOD_SHARE) | (share_nearby(prominent) < 0.5)
+    noisy = (share_nearby(normal) < FEWEST_NORMAL_SHARE) | (
+        share_nearby(prominent) < FEWEST_PROMINENT_SHARE
+    )
     beats = beats.rejecting(touching(noisy), Rejection.NOISE)
     # Two shapes have two templates, whose peaks need not mark the same moment of the beat.
     unlike = touching(~normal) | (np.diff(complexes.family) != 0)

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulseagree.detection.filtering import around, between_samples, offsets_between
+from pulseagree.detection.blocks import by_beat_blocks
+from pulseagree.detection.filtering import (
+    around,
+    between_samples,
+    offsets_between,
+    slope_at,
+    vertex_shift,
+)
 from pulseagree.model import FloatArray, IntArray, Signal
 
 FOOT_WITHIN_S = 0.20
@@ -33,32 +40,42 @@ def measure_rises(ppg: Signal, steepest: IntArray) -> Rises:
     room = WITHIN_INTERVAL_SHARE * np.diff(steepest, prepend=-np.inf, append=np.inf)
     back = offsets_between(-FOOT_WITHIN_S, 0, ppg.rate_hz)
     ahead = offsets_between(0, PEAK_WITHIN_S, ppg.rate_hz)
-    before = np.where(-back <= room[:-1, None], around(ppg.samples, steepest, back), np.inf)
-    after = np.where(ahead <= room[1:, None], around(ppg.samples, steepest, ahead), -np.inf)
-    feet = np.maximum(steepest + back[before.argmin(axis=1)], 0)
-    peaks = np.minimum(steepest + ahead[after.argmax(axis=1)], ppg.samples.size - 1)
-    return Rises(ppg.samples, feet, steepest, peaks)
+
+    def extremes(block: slice) -> IntArray:
+        before = around(ppg.samples, steepest[block], back)
+        before[-back > room[:-1][block, None]] = np.inf
+        after = around(ppg.samples, steepest[block], ahead)
+        after[ahead > room[1:][block, None]] = -np.inf
+        return np.column_stack([back[before.argmin(axis=1)], ahead[after.argmax(axis=1)]])
+
+    feet, peaks = steepest + by_beat_blocks(extremes, steepest.size).T
+    return Rises(ppg.samples, feet.clip(min=0), steepest, peaks.clip(max=ppg.samples.size - 1))
 
 
 def mid_amplitude(rises: Rises) -> FloatArray:
     """Where the rise first passes halfway from foot to peak."""
     halfway = rises.samples[rises.feet] + rises.heights / 2
-    longest = int((rises.peaks - rises.feet).max(initial=0))
-    climbs = around(rises.samples, rises.feet, np.arange(longest + 2))
-    above = rises.feet + np.maximum((climbs >= halfway[:, None]).argmax(axis=1), 1)
+    climb = np.arange(int((rises.peaks - rises.feet).max(initial=0)) + 2)
+
+    def steps_up(block: slice) -> IntArray:
+        passed = around(rises.samples, rises.feet[block], climb) >= halfway[block, None]
+        return np.asarray(passed.argmax(axis=1))
+
+    above = rises.feet + np.maximum(by_beat_blocks(steps_up, halfway.size), 1)
     low, high = around(rises.samples, above, np.arange(-1, 1)).T
     short = np.divide(high - halfway, high - low, out=np.zeros_like(low), where=high > low)
     return np.asarray(above - short)
 
 
 def steepest_slope(rises: Rises) -> FloatArray:
-    return between_samples(np.gradient(rises.samples), rises.steepest)
+    slopes = slope_at(rises.samples, rises.steepest[:, None] + np.arange(-1, 2))
+    return rises.steepest + vertex_shift(slopes)
 
 
 def tangent(rises: Rises) -> FloatArray:
     """Where the tangent at the steepest point meets the level of the foot."""
     climbed = rises.samples[rises.steepest] - rises.samples[rises.feet]
-    slopes = np.gradient(rises.samples)[rises.steepest]
+    slopes = slope_at(rises.samples, rises.steepest)
     back = np.divide(climbed, slopes, out=np.zeros_like(slopes), where=slopes > 0)
     return np.asarray(np.maximum(rises.steepest - back, rises.feet))
 

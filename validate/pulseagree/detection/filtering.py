@@ -1,7 +1,5 @@
 """Filters and running statistics that the detectors share."""
 
-import math
-from dataclasses import replace
 from functools import lru_cache
 from typing import Literal
 
@@ -10,34 +8,20 @@ from scipy import ndimage, signal
 
 from pulseagree.model import FloatArray, IntArray, Signal
 
-# A corner above this share of the sampling rate is moved down to it.
-HIGHEST_CORNER_SHARE = 0.49
 # Each block holds a beat at any rate above 30 bpm, and the median of five ignores an artefact.
 BEAT_BLOCK_S = 2.0
 USUAL_BLOCKS = 5
 
 
-def at_working_rate(wave: Signal, lowest_hz: float) -> Signal:
-    """Resampled by a whole factor to between `lowest_hz` and twice that.
-
-    Detectors then behave alike at every rate, and waste no time on fast recordings.
-    """
-    up = math.ceil(lowest_hz / wave.rate_hz)
-    down = max(math.floor(wave.rate_hz / lowest_hz), 1)
-    if up == down:
-        return wave
-    # The default taper leaves a ripple of 0.1 % of the level, which a drifting baseline shows.
-    samples = signal.resample_poly(wave.samples, up, down, window=("kaiser", 10.0), padtype="edge")
-    return replace(wave, samples=samples, rate_hz=wave.rate_hz * up / down)
-
-
-def band_passed(wave: Signal, band_hz: tuple[float, float]) -> Signal:
+def band_passed(wave: Signal, band_hz: tuple[float, float]) -> FloatArray:
     """Filtered forward and backward, so that nothing is delayed."""
-    high_hz = min(band_hz[1], HIGHEST_CORNER_SHARE * wave.rate_hz)
-    sections = butterworth(2, (band_hz[0], high_hz), "bandpass", wave.rate_hz)
-    padding = min(round(wave.rate_hz / band_hz[0]), wave.samples.size - 1)
-    samples = signal.sosfiltfilt(sections, wave.samples, padtype="even", padlen=padding)
-    return replace(wave, samples=samples)
+    sections = butterworth(2, band_hz, "bandpass", wave.rate_hz)
+    samples = wave.samples
+    padding = min(round(wave.rate_hz / band_hz[0]), samples.size - 1)
+    mirrored = np.concatenate([samples[padding:0:-1], samples, samples[-2 : -padding - 2 : -1]])
+    mirrored -= mirrored[0]
+    both_ways = signal.sosfilt(sections, signal.sosfilt(sections, mirrored)[::-1])[::-1]
+    return np.asarray(both_ways[padding : padding + samples.size])
 
 
 @lru_cache(maxsize=64)
@@ -58,7 +42,11 @@ def running_median(values: FloatArray, count: int) -> FloatArray:
 
 
 def running_mean(values: FloatArray, count: int) -> FloatArray:
-    return np.asarray(ndimage.uniform_filter1d(values, count, mode="mirror"))
+    return np.asarray(ndimage.uniform_filter1d(values, count, axis=0, mode="mirror"))
+
+
+def beat_block(rate_hz: float) -> int:
+    return round(BEAT_BLOCK_S * rate_hz)
 
 
 def block_maxima(values: FloatArray, length: int) -> FloatArray:
@@ -67,7 +55,7 @@ def block_maxima(values: FloatArray, length: int) -> FloatArray:
 
 def usual_peak(values: FloatArray, positions: IntArray, rate_hz: float) -> FloatArray:
     """The height that the beats near each position usually reach."""
-    block = round(BEAT_BLOCK_S * rate_hz)
+    block = beat_block(rate_hz)
     levels = running_median(block_maxima(values, block), USUAL_BLOCKS)
     return np.interp(positions / block - 0.5, np.arange(levels.size), levels)
 
@@ -75,6 +63,21 @@ def usual_peak(values: FloatArray, positions: IntArray, rate_hz: float) -> Float
 def around(values: FloatArray, positions: IntArray, offsets: IntArray) -> FloatArray:
     """One row of values for each position. Beyond the ends, the end value repeats."""
     return np.take(values, positions[:, None] + offsets, mode="clip")
+
+
+def read_between(values: FloatArray, positions: FloatArray) -> FloatArray:
+    """The values at positions between samples, on straight lines."""
+    below = np.floor(positions)
+    whole = below.astype(np.intp)
+    low = np.take(values, whole, mode="clip")
+    return low + (positions - below) * (np.take(values, whole + 1, mode="clip") - low)
+
+
+def slope_at(values: FloatArray, positions: IntArray) -> FloatArray:
+    """The change per sample."""
+    return (
+        np.take(values, positions + 1, mode="clip") - np.take(values, positions - 1, mode="clip")
+    ) / 2
 
 
 def offsets_between(start_s: float, end_s: float, rate_hz: float) -> IntArray:

@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pulseagree.detection.faults import Faults
+from pulseagree.detection.mending import Mended
 from pulseagree.detection.rhythm import clean_rhythm
 from pulseagree.model import Beats, DataError, FloatArray, IntArray, Signal, suggestion
 from pulseagree.model.arrays import float_vector
 
 Detector = Callable[[Signal], ArrayLike]
 
-SHORTEST_SIGNAL_S = 2.0
-# Two samples a beat at 120 bpm.
-LOWEST_RATE_HZ = 4.0
+WHOLE_WITHIN_SAMPLES = 1e-3
 
 
 def other_detector(method: str | Detector, named: Mapping[str, Detector | None]) -> Detector | None:
@@ -27,27 +25,22 @@ def other_detector(method: str | Detector, named: Mapping[str, Detector | None])
     return named[method]
 
 
-def is_searchable(mended: Signal) -> bool:
-    return (
-        mended.duration_s >= SHORTEST_SIGNAL_S
-        and mended.rate_hz >= LOWEST_RATE_HZ
-        and bool(mended.samples.any())
-    )
-
-
 def no_beats(wave: Signal) -> Beats:
     return replace(Beats.from_times([]), span_s=(wave.start_s, wave.end_s))
 
 
-def run_detector(detector: Detector, mended: Signal, faults: Faults, turn_over: bool) -> FloatArray:
-    upright = replace(mended, samples=-mended.samples) if turn_over else mended
-    times_s = np.unique(float_vector(detector(upright), "A detector's beat times"))
-    if not ((times_s >= mended.start_s) & (times_s <= mended.end_s)).all():
+def run_detector(detector: Detector, mended: Mended, turn_over: bool) -> FloatArray:
+    """The detector gets a copy of the whole signal: bridged, upright and about one unit in size."""
+    wave = mended.between(0, mended.wave.samples.size)
+    if turn_over:
+        np.negative(wave.samples, out=wave.samples)
+    times_s = np.unique(float_vector(detector(wave), "A detector's beat times"))
+    if not ((times_s >= wave.start_s) & (times_s <= wave.end_s)).all():
         raise DataError(
-            f"The detector gave beats outside the signal's {mended.start_s:g} to "
-            f"{mended.end_s:g} s. Return times in seconds, not sample numbers."
+            f"The detector gave beats outside the signal's {wave.start_s:g} to "
+            f"{wave.end_s:g} s. Return times in seconds, not sample numbers."
         )
-    return times_s[~faults.blank_at(times_s)]
+    return times_s[~mended.faults.blank_at(times_s)]
 
 
 def positions_of(times_s: FloatArray, wave: Signal) -> IntArray:
@@ -58,5 +51,5 @@ def positions_of(times_s: FloatArray, wave: Signal) -> IntArray:
 def finish(beats: Beats, wave: Signal) -> Beats:
     """Cleans the rhythm, allowing for the rounding of a detector that knows only whole samples."""
     positions = (beats.times_s - wave.start_s) * wave.rate_hz
-    whole_samples = np.allclose(positions, np.rint(positions), rtol=0, atol=1e-3)
+    whole_samples = (np.abs(positions - np.rint(positions)) < WHOLE_WITHIN_SAMPLES).all()
     return clean_rhythm(beats, resolution_ms=1000 / wave.rate_hz if whole_samples else 0.0)

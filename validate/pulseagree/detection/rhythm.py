@@ -4,12 +4,14 @@ The yardstick is the series' own change from beat to beat, so that the large swi
 breathing are kept while a slightly early beat in a steady heart is not.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pulseagree.detection.disorder import disorderly
 from pulseagree.detection.filtering import running_mean, running_median
+from pulseagree.detection.pacing import PACED_NOTE, keeps_a_clock
 from pulseagree.model import Beats, BoolArray, FloatArray, Rejection, runs
 
 # 24 to 240 bpm.
@@ -58,21 +60,31 @@ def clean_rhythm(beats: Beats, resolution_ms: float = 0.0) -> Beats:
 
     beats = beats.rejecting(disorderly(beats, resolution_ms), Rejection.IRREGULAR)
     for _ in range(PASSES):
-        if not beats.accepted.any():
+        before = beats.accepted
+        beats = _reject_mistimed(beats, judged, resolution_ms) if before.any() else beats
+        if np.array_equal(before, beats.accepted):
             break
-        stick = _yardstick(beats, resolution_ms)
-        beats = beats.rejecting(_missed(stick, beats.accepted), Rejection.MISSED_BEAT)
-        beats = beats.rejecting(_split_in_two(stick), Rejection.EXTRA_BEAT)
-        beats = beats.rejecting(_premature(stick, judged), Rejection.ECTOPIC)
-        beats = beats.rejecting(_stray(stick, beats.accepted), Rejection.IMPLAUSIBLE)
     beats = beats.rejecting(_crowded_out(judged, beats.accepted), Rejection.IRREGULAR)
+    return beats.noting(*_notes_on_rhythm(beats, resolution_ms))
+
+
+def _reject_mistimed(beats: Beats, judged: BoolArray, resolution_ms: float) -> Beats:
+    stick = _yardstick(beats, resolution_ms)
+    beats = beats.rejecting(_missed(stick, beats.accepted), Rejection.MISSED_BEAT)
+    beats = beats.rejecting(_split_in_two(stick), Rejection.EXTRA_BEAT)
+    beats = beats.rejecting(_premature(stick, judged), Rejection.ECTOPIC)
+    return beats.rejecting(_stray(stick, beats.accepted), Rejection.IMPLAUSIBLE)
+
+
+def _notes_on_rhythm(beats: Beats, resolution_ms: float) -> Iterator[str]:
     if (irregular := np.mean(beats.reasons == Rejection.IRREGULAR)) > NOTED_IRREGULAR_SHARE:
-        beats = beats.noting(
+        yield (
             f"{irregular:.0%} of the intervals follow no order, as in atrial fibrillation or with "
             "very frequent ectopic beats. They are rejected, since their variability means "
             "something else."
         )
-    return beats
+    if keeps_a_clock(beats, resolution_ms):
+        yield PACED_NOTE.format(sign="the beats keep time like a clock")
 
 
 def _yardstick(beats: Beats, resolution_ms: float) -> _Yardstick:

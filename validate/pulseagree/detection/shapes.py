@@ -1,48 +1,70 @@
 """Comparing each beat's waveform with what is usual for this signal."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
-from pulseagree.detection.filtering import around, running_mean
-from pulseagree.model import BoolArray, FloatArray, IntArray
+from pulseagree.detection.blocks import BLOCK_BEATS, by_beat_blocks
+from pulseagree.detection.filtering import read_between, running_mean, running_median
+from pulseagree.model import BoolArray, FloatArray
 
-COMPARED_POINTS = 48
+# The usual shape is learnt anew for each group, since it changes with heart rate and posture.
+GROUP_BEATS = 31
 NEIGHBOURHOOD_BEATS = 15
 
 
 def unit_shapes(segments: FloatArray) -> FloatArray:
     """Each row less its straight-line trend, at length one: a dot product is then a correlation."""
-    ramp = np.linspace(-1, 1, segments.shape[-1])
-    centred = segments - segments.mean(axis=-1, keepdims=True)
-    level = centred - (centred @ ramp)[..., None] * ramp / (ramp @ ramp)
-    lengths = np.linalg.norm(level, axis=-1, keepdims=True)
-    return np.asarray(np.divide(level, lengths, out=np.zeros_like(level), where=lengths > 0))
+    line = _line_basis(segments.shape[-1])
+    level = segments - segments @ line.T @ line
+    lengths = np.sqrt(np.einsum("...i,...i", level, level))[..., None]
+    return np.asarray(level / np.where(lengths > 0, lengths, 1.0))
 
 
-def median_shape(shapes: FloatArray) -> FloatArray:
-    return unit_shapes(np.median(shapes, axis=0))
+@lru_cache(maxsize=32)
+def _line_basis(count: int) -> FloatArray:
+    rows = np.array([np.ones(count), np.linspace(-1, 1, count)])
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+def median_row(rows: FloatArray) -> FloatArray:
+    """Like `np.median` over the last axis but one, and several times as fast."""
+    count = rows.shape[-2]
+    middle = np.sort(rows, axis=-2)[..., (count - 1) // 2 : count // 2 + 1, :]
+    return np.asarray(middle.mean(axis=-2))
 
 
 def local_likeness(
-    samples: FloatArray, positions: IntArray, shares: tuple[float, float], template_beats: int
+    samples: FloatArray, positions: FloatArray, shares: FloatArray, template_groups: int
 ) -> FloatArray:
-    """The correlation of each beat with the median of the `template_beats` around it.
+    """The correlation of each beat with the usual shape in the `template_groups` around it.
 
-    `shares` bound the part that is compared, in shares of an interval from the beat's position.
-    The usual shape is learnt anew every few beats, since it changes with heart rate and posture.
+    `shares` are the points that are compared, in shares of an interval from the beat's position.
     """
-    if positions.size < 2:
-        return np.zeros(positions.size)
-    intervals = np.diff(positions, append=2 * positions[-1] - positions[-2])
-    block_beats = template_beats // 3
-    likeness = np.empty(positions.size)
-    for start in range(0, positions.size, block_beats):
-        block = slice(start, start + block_beats)
-        first = max(min(start - block_beats, positions.size - template_beats), 0)
-        reach = np.linspace(*shares, COMPARED_POINTS) * np.median(intervals[block])
-        nearby = positions[first : first + template_beats]
-        shapes = unit_shapes(around(samples, nearby, np.rint(reach).astype(np.intp)))
-        likeness[block] = shapes[start - first :][:block_beats] @ median_shape(shapes)
-    return likeness
+    if (count := positions.size) < 2:
+        return np.zeros(count)
+    paces = running_median(np.diff(positions), GROUP_BEATS)
+    paces = np.append(paces, paces[-1])
+
+    def shapes_of(block: slice) -> NDArray[Any]:
+        points = positions[block, None] + paces[block, None] * shares
+        # Single precision halves the memory that a day of shapes takes.
+        return unit_shapes(read_between(samples, points)).astype(np.float32)
+
+    shapes = by_beat_blocks(shapes_of, count)
+    length = min(GROUP_BEATS, count)
+    groups = shapes[: count - count % length].reshape(-1, length, shares.size)
+    # Where beats are unlike each other their median is small, so artefacts add little to the sum.
+    medians = np.concatenate(
+        [median_row(part) for part in np.array_split(groups, count // BLOCK_BEATS + 1)]
+    )
+    templates = unit_shapes(running_mean(medians, template_groups))
+    group = np.minimum(np.arange(count) // length, len(groups) - 1)
+    return by_beat_blocks(
+        lambda block: np.einsum("ij,ij->i", shapes[block], templates[group[block]]), count
+    )
 
 
 def share_nearby(good: BoolArray) -> FloatArray:

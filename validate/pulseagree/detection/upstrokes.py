@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import signal
 
+from pulseagree.detection.blocks import Block, blocks
 from pulseagree.detection.filtering import (
-    BEAT_BLOCK_S,
     around,
+    beat_block,
     block_maxima,
     offsets_between,
     running_median,
+    slope_at,
     usual_peak,
 )
 from pulseagree.model import BoolArray, FloatArray, IntArray, Signal
@@ -24,6 +26,7 @@ SECOND_WAVE_FOOT_SHARE = 0.25
 HALF_RISE_S = 0.14
 
 GAP_FACTOR = 1.5
+ROOM_SHARE = 0.6
 PACE_INTERVALS = 15
 # A pulse rises faster than it falls. A symmetric wave is left as it is.
 UPSIDE_DOWN_FACTOR = 1.1
@@ -31,10 +34,14 @@ UPSIDE_DOWN_FACTOR = 1.1
 
 def is_upside_down(ppg: Signal) -> bool:
     """Whether the wave falls as the pulse arrives, as raw light intensity does."""
-    slope = np.diff(ppg.samples)
-    block = round(BEAT_BLOCK_S * ppg.rate_hz)
-    rises, falls = block_maxima(slope, block), block_maxima(-slope, block)
-    return bool(np.sum(falls > UPSIDE_DOWN_FACTOR * rises) > np.sum(rises >= falls))
+    length, votes = beat_block(ppg.rate_hz), 0
+    for block in blocks(ppg, length):
+        slope = np.diff(block.of(ppg).samples)
+        rises, falls = block_maxima(slope, length), block_maxima(-slope, length)
+        own = block.owns(length * np.arange(rises.size))
+        votes += int(np.count_nonzero(own & (falls > UPSIDE_DOWN_FACTOR * rises)))
+        votes -= int(np.count_nonzero(own & (rises >= falls)))
+    return votes > 0
 
 
 def find_upstrokes(ppg: Signal) -> IntArray:
@@ -42,13 +49,22 @@ def find_upstrokes(ppg: Signal) -> IntArray:
 
     Clear rises are taken first. Weak ones count only where the rhythm leaves room for a beat.
     """
+    found = [_rises_in(block, ppg) for block in blocks(ppg, beat_block(ppg.rate_hz))]
+    strong, weak = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    return _fill_gaps(strong, weak, slope_at(ppg.samples, weak))
+
+
+def _rises_in(block: Block, whole: Signal) -> tuple[IntArray, IntArray]:
+    """The strong rises, and the weak ones."""
+    ppg = block.of(whole)
     slope = np.gradient(ppg.samples)
     rises, _ = signal.find_peaks(slope, height=0, distance=round(REFRACTORY_S * ppg.rate_hz))
     usual = usual_peak(slope, rises, ppg.rate_hz)
     strong = slope[rises] > STRONG_SHARE * usual
     strong[strong] = ~_second_waves(ppg, rises[strong], slope[rises[strong]])
-    weak = rises[~strong & (slope[rises] > WEAK_SHARE * usual)]
-    return _fill_gaps(rises[strong], weak, slope)
+    weak = ~strong & (slope[rises] > WEAK_SHARE * usual)
+    own = block.owns(rises)
+    return block.first + rises[strong & own], block.first + rises[weak & own]
 
 
 def _second_waves(ppg: Signal, rises: IntArray, slopes: FloatArray) -> BoolArray:
@@ -63,7 +79,7 @@ def _second_waves(ppg: Signal, rises: IntArray, slopes: FloatArray) -> BoolArray
     return second
 
 
-def _fill_gaps(strong: IntArray, weak: IntArray, slope: FloatArray) -> IntArray:
+def _fill_gaps(strong: IntArray, weak: IntArray, weak_slopes: FloatArray) -> IntArray:
     intervals = np.diff(strong).astype(np.float64)
     paces = running_median(intervals, PACE_INTERVALS)
     gaps = [
@@ -72,9 +88,10 @@ def _fill_gaps(strong: IntArray, weak: IntArray, slope: FloatArray) -> IntArray:
     found = strong.tolist()
     while gaps:
         start, stop, pace = gaps.pop()
-        first, last = np.searchsorted(weak, [start + 0.6 * pace, stop - 0.6 * pace])
+        room = round(ROOM_SHARE * pace)
+        first, last = np.searchsorted(weak, [start + room, stop - room])
         if stop - start > GAP_FACTOR * pace and first < last:
-            best = weak[first + slope[weak[first:last]].argmax()]
+            best = weak[first + weak_slopes[first:last].argmax()]
             found.append(best)
             gaps += [(start, best, pace), (best, stop, pace)]
     return np.sort(np.array(found, dtype=np.intp))

@@ -28,7 +28,7 @@ class Simulation:
 def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
     """A paired recording. One seed gives the same heartbeats at any sampling rate or noise."""
     scenario = scenario or Scenario()
-    heart_rng, noise_rng, motion_rng = np.random.default_rng(seed).spawn(3)
+    heart_rng, noise_rng, motion_rng, step_rng = np.random.default_rng(seed).spawn(4)
     beats = draw_heartbeats(scenario, heart_rng)
     ecg, ppg = waveforms.ecg_samples(beats, scenario), waveforms.ppg_samples(beats, scenario)
 
@@ -37,6 +37,7 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
     ecg += wander + noise_rng.normal(0, scenario.ecg_noise, ecg.size)
     ppg += wander + noise_rng.normal(0, scenario.ppg_noise, ppg.size)
     ppg += waveforms.motion_samples(scenario, motion_rng)
+    ppg += waveforms.step_samples(scenario, step_rng)
     pressure = waveforms.pressure_samples(beats, scenario)
 
     inside = (beats.pulse_times_s >= 0) & (beats.r_times_s < scenario.duration_s)

@@ -36,3 +36,6 @@ class Scenario:
     ppg_noise: float = 0.003
     baseline_wander: float = 0.1
     motion_bursts_per_minute: float = 0.0
+    # Walking or running throughout. A cadence near the heart rate is the hardest to tell apart.
+    steps_per_minute: float = 0.0
+    step_height: float = 1.0

@@ -27,6 +27,10 @@ BEAT_REACH_S = (-0.4, 2.0)
 MOTION_BURST_S = 5.0
 MOTION_BAND_HZ = (0.5, 4.0)
 MOTION_SD = 1.5
+# From one step to the next, as shares of its duration and of its height.
+STEP_TIME_JITTER = 0.03
+STEP_HEIGHT_JITTER = 0.15
+STEP_HARMONIC = 0.3
 
 Shape = Callable[[FloatArray], FloatArray]
 
@@ -73,6 +77,20 @@ def motion_samples(scenario: Scenario, rng: np.random.Generator) -> FloatArray:
         taper = signal.windows.tukey(length, 0.3)
         motion[start : start + length] += MOTION_SD * taper * burst / burst.std()
     return motion
+
+
+def step_samples(scenario: Scenario, rng: np.random.Generator) -> FloatArray:
+    """The swing that each step gives to the blood under the sensor."""
+    if not scenario.steps_per_minute:
+        return np.zeros(_sample_count(scenario))
+    step_s = 60 / scenario.steps_per_minute
+    numbers = np.arange(2 * scenario.duration_s / step_s + 3)
+    steps_s = step_s * (np.cumsum(rng.normal(1, STEP_TIME_JITTER, numbers.size)) - 2 - rng.random())
+    heights = scenario.step_height * rng.normal(1, STEP_HEIGHT_JITTER, numbers.size)
+    times_s = np.arange(_sample_count(scenario)) / scenario.rate_hz
+    angle = 2 * np.pi * np.interp(times_s, steps_s, numbers)
+    swing = np.sin(angle) + STEP_HARMONIC * np.sin(2 * angle + rng.uniform(0, 2 * np.pi))
+    return np.asarray(np.interp(times_s, steps_s, heights) * swing / 2)
 
 
 def _pulse_shape(second_wave_height: float, shortening: float) -> Shape:

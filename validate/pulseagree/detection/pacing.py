@@ -1,0 +1,48 @@
+"""Signs of a pacemaker: a spike that starts each beat, or the steadiness of a clock."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pulseagree.model import Beats, Signal
+
+PACED_NOTE = (
+    "The rhythm looks paced: {sign}. The variability of a paced heart says little about its "
+    "nerves, so check the recording before you use its indices."
+)
+
+# Slower recordings blur a spike into the QRS.
+SPIKE_RATE_HZ = 200.0
+ONSET_SHARE = 0.15
+# Muscle takes longer than this to reach its steepest slope.
+SPIKE_RISE_S = 0.010
+# A paced ventricle conducts slowly, so its QRS is wide.
+WIDE_QRS_S = 0.12
+
+# Even a sinus node with next to no variability drifts from a clock by more within so many beats.
+STEADY_BEATS = 120
+STEADY_MS = 3.0
+STEADY_SHARE = 0.2
+
+
+def has_pacing_spike(unfiltered: Signal, in_band: Signal) -> bool:
+    """Whether the usual beat is wide, and yet at its steepest the moment that it starts."""
+    if unfiltered.rate_hz < SPIKE_RATE_HZ or not unfiltered.samples.any():
+        return False
+    slopes, band_slopes = (np.abs(np.diff(beat.samples)) for beat in (unfiltered, in_band))
+    onset = np.argmax(slopes >= ONSET_SHARE * slopes.max())
+    moving = np.flatnonzero(band_slopes >= ONSET_SHARE * band_slopes.max())
+    return bool(
+        slopes.argmax() - onset <= SPIKE_RISE_S * unfiltered.rate_hz
+        and moving[-1] - moving[0] >= WIDE_QRS_S * in_band.rate_hz
+    )
+
+
+def keeps_a_clock(beats: Beats, resolution_ms: float) -> bool:
+    """Whether long runs of beats fall on an even grid, to within their timing."""
+    if len(beats) < STEADY_BEATS:
+        return False
+    stretches_s = sliding_window_view(beats.times_s, STEADY_BEATS)[:: STEADY_BEATS // 4]
+    numbers = np.arange(STEADY_BEATS) - (STEADY_BEATS - 1) / 2
+    off_grid_s = stretches_s - np.outer(stretches_s @ numbers / (numbers @ numbers), numbers)
+    allowed_ms = np.hypot(STEADY_MS, resolution_ms / np.sqrt(12))
+    return bool(np.mean(1000 * off_grid_s.std(axis=1) < allowed_ms) > STEADY_SHARE)

@@ -1,0 +1,98 @@
+"""Pan and Tompkins' filters, and the peaks that they offer to the decision rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from pulseagree.detection.blocks import Block, blocks
+from pulseagree.detection.faults import Faults
+from pulseagree.detection.filtering import (
+    around,
+    band_passed,
+    beat_block,
+    offsets_between,
+    usual_peak,
+)
+from pulseagree.model import BoolArray, DataError, FloatArray, IntArray, Signal
+
+PASS_BAND_HZ = (5.0, 15.0)
+INTEGRATION_S = 0.150
+REFRACTORY_S = 0.200
+LARGEST_PEAK_FACTOR = 3.0
+# In noise, the peaks of the QRS energy are only a few times the troughs beside them.
+PROMINENCE = 8.0
+
+
+@dataclass(frozen=True)
+class EnergyPeaks:
+    """The peaks of the integrated signal, each of which may be a QRS.
+
+    Attributes:
+        positions: where the band-passed ECG is largest, near each peak.
+        integrated, filtered: the heights of the integrated and of the band-passed signal.
+        slopes: the steepest slope of the ECG.
+        usual_integrated, usual_filtered: the heights that the beats nearby reach.
+        troughs: the lowest point of the integrated signal since the peak before.
+    """
+
+    rate_hz: float
+    positions: IntArray
+    integrated: FloatArray
+    filtered: FloatArray
+    slopes: FloatArray
+    usual_integrated: FloatArray
+    usual_filtered: FloatArray
+    troughs: FloatArray
+
+    def nearest(self, positions: FloatArray) -> IntArray:
+        """The number of the peak nearest to each position."""
+        return np.searchsorted((self.positions[:-1] + self.positions[1:]) / 2, positions)
+
+    def prominent(self, chosen: IntArray) -> BoolArray:
+        """Whether each chosen peak stands well above the quiet times on both sides of it."""
+        troughs = np.minimum.reduceat(np.append(self.troughs, 0.0), np.append(0, chosen + 1))
+        return self.integrated[chosen] > PROMINENCE * np.maximum(troughs[:-1], troughs[1:])
+
+
+def check_rate(wave: Signal) -> None:
+    if wave.rate_hz <= 2 * PASS_BAND_HZ[1]:
+        raise DataError(
+            f"A signal at {wave.rate_hz:g} Hz cannot hold Pan-Tompkins' 5-15 Hz band. "
+            "It needs a sampling rate above 30 Hz."
+        )
+
+
+def qrs_energy(ecg: Signal) -> tuple[FloatArray, FloatArray]:
+    """The integrated squared slope of the band-passed ECG, and that ECG's magnitude."""
+    filtered = band_passed(ecg, PASS_BAND_HZ)
+    half = round(INTEGRATION_S * ecg.rate_hz / 2)
+    totals = np.concatenate(
+        [np.zeros(half + 1), np.gradient(filtered) ** 2, np.zeros(half)]
+    ).cumsum()
+    return totals[2 * half + 1 :] - totals[: filtered.size], np.abs(filtered)
+
+
+def energy_peaks(ecg: Signal, faults: Faults) -> EnergyPeaks:
+    tables = [_peaks_in(block, ecg, faults) for block in blocks(ecg, beat_block(ecg.rate_hz))]
+    positions, *measures = np.concatenate(tables, axis=1)
+    return EnergyPeaks(ecg.rate_hz, positions.astype(np.intp), *measures)
+
+
+def _peaks_in(block: Block, whole: Signal, faults: Faults) -> FloatArray:
+    """One row for each array of `EnergyPeaks`."""
+    ecg = block.of(whole)
+    integrated, filtered = qrs_energy(ecg)
+    centres, _ = signal.find_peaks(integrated, distance=round(REFRACTORY_S * ecg.rate_hz))
+    centres = centres[~faults.blank_at(whole.start_s + (block.first + centres) / ecg.rate_hz)]
+    reach = offsets_between(-INTEGRATION_S / 2, INTEGRATION_S / 2, ecg.rate_hz)
+    positions = centres + reach[around(filtered, centres, reach).argmax(axis=1)]
+    positions = positions.clip(0, filtered.size - 1)
+    usual = np.array(
+        [usual_peak(values, centres, ecg.rate_hz) for values in (integrated, filtered)]
+    )
+    heights = np.minimum([integrated[centres], filtered[positions]], LARGEST_PEAK_FACTOR * usual)
+    slopes = np.abs(np.diff(around(ecg.samples, centres, reach))).max(axis=1)
+    troughs = np.minimum.reduceat(integrated, np.append(0, centres))[:-1]
+    table = np.vstack([block.first + positions, heights, slopes, usual, troughs])
+    return table[:, block.owns(centres)]
