@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from pulseagree.model import Role
 
@@ -65,6 +66,7 @@ _PLAIN = re.compile(
 _OTHER_SENSOR = _any_word(r"acc\w* gyr\w* mag magn\w* eda gsr temp\w* battery")
 
 
+@lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """A name as lower-case words without accents: `rawECG_2 (mV)` gives `raw ecg 2 m v`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name.replace("SpO", "spo"))

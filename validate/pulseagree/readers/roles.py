@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pulseagree.model import Channel, ChannelError, FloatArray, Recording, Role, Signal
-from pulseagree.readers import names
+from pulseagree.readers import names, storage
 
 _CHOSEN_RANK = -1
 _LIFELESS_RANK = 100
@@ -171,7 +171,9 @@ def _is_pulse_wave(signal: Signal) -> bool:
 
 def _changing_share(signal: Signal) -> float:
     """The share of samples that differ from the one before, once thinned to about 50 Hz."""
-    thinned = signal.samples[:: max(int(signal.rate_hz // 50), signal.samples.size // 200_000, 1)]
+    samples = signal.samples
+    every = max(int(signal.rate_hz // 50), samples.size // storage.PROBE_SAMPLES, 1)
+    thinned = storage.take(samples, np.arange(0, samples.size, every))
     return float((np.abs(np.diff(thinned)) > 0).mean()) if thinned.size > 1 else 0.0
 
 
@@ -192,6 +194,8 @@ def _pulse_power(signal: Signal) -> tuple[float, float]:
 
 def _windows(signal: Signal) -> FloatArray:
     size = max(min(int(_WINDOW_S * signal.rate_hz), signal.samples.size), 1)
-    windows = signal.samples[: signal.samples.size // size * size].reshape(-1, size)
-    windows = windows[:: max(len(windows) // _MOST_WINDOWS, 1)]
+    count = signal.samples.size // size
+    starts = size * np.arange(0, count, max(count // _MOST_WINDOWS, 1))
+    positions = (starts[:, None] + np.arange(size)).ravel()
+    windows = storage.take(signal.samples, positions).reshape(-1, size)
     return np.asarray(windows[np.isfinite(windows).all(axis=1)])

@@ -18,7 +18,7 @@ from pulseagree.readers import limits
 from pulseagree.readers.encoding import WESTERN, encoding_of
 
 _START_BYTES = 2**17
-_BLOCK_CHARACTERS = 2**23
+_BLOCK_CHARACTERS = 2**22
 _GZIP_MAGIC = b"\x1f\x8b"
 _LINE_END = re.compile(r"\r\n|\r|\n")
 # Undecodable bytes come through as these, so that they can be given a second reading.
@@ -75,21 +75,6 @@ class Source:
             if is_gzipped:
                 stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
             yield stream
-
-    @property
-    def is_gzipped(self) -> bool:
-        with self.path.open("rb") as stream:
-            return stream.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
-
-    def unpacked(self) -> bytes:
-        """All the bytes, for a library that cannot read a stream."""
-        parts, size = [], 0
-        with self.open() as stream:
-            while part := stream.read(_BLOCK_CHARACTERS):
-                parts.append(part)
-                size += len(part)
-                limits.check_unpacked(self.name, size)
-        return b"".join(parts)
 
     @cached_property
     def start(self) -> bytes:

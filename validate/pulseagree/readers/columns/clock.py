@@ -1,19 +1,20 @@
 """The columns of a table that tell time, and in which unit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from pulseagree.model import FloatArray, ReadError, Role
-from pulseagree.readers import names
+from pulseagree.readers import names, storage
+from pulseagree.readers.storage import PROBE_SAMPLES
 from pulseagree.readers.tables.cells import Kind, kind_of
 from pulseagree.readers.tables.table import Column, Table
 from pulseagree.readers.timing import dates
-from pulseagree.readers.timing.drops import PROBE_SAMPLES
 
 # The years 2000 to 2100. Polar's clock counts from 2000, and so stays below this.
 _UNIX_RANGE_S = (9.5e8, 4.1e9)
@@ -38,7 +39,7 @@ class Clock:
     def is_absolute(self) -> bool:
         return self.started_at is not None or self.time_of_day is not None
 
-    @property
+    @cached_property
     def step(self) -> float:
         """The usual ticks per row, however the stamps are bunched and whatever gaps they have."""
         rows = np.flatnonzero(np.isfinite(self.ticks[:PROBE_SAMPLES]))
@@ -46,11 +47,13 @@ class Clock:
         steps = (self.ticks[rows[lag:]] - self.ticks[rows[:-lag]]) / (rows[lag:] - rows[:-lag])
         return float(np.median(steps)) if steps.size else math.nan
 
-    @property
+    @cached_property
     def counts_rows(self) -> bool:
         """Whether it may be no more than a row number."""
+        if self.tick_s is not None:
+            return False
         steps = np.diff(self.ticks[:PROBE_SAMPLES])
-        return self.tick_s is None and steps.size > 0 and bool((steps == 1).mean() > 0.9)
+        return steps.size > 0 and bool((steps == 1).mean() > 0.9)
 
     def with_step_near(self, step_s: float, factor: float) -> "Clock | None":
         """This clock, in the unit that brings its step within a factor of the one expected."""
@@ -61,14 +64,27 @@ class Clock:
         tick_s = next(fitting, None)
         return None if tick_s is None else replace(self, tick_s=tick_s)
 
+    @cached_property
     def seconds(self) -> FloatArray:
         """The stamps in seconds. A row without one came with the stamp before it."""
-        seconds = self.ticks if self.tick_s == 1 else self.ticks * (self.tick_s or math.nan)
-        stamped = np.isfinite(seconds)
-        if stamped.all():
-            return seconds
-        rows = np.maximum.accumulate(np.where(stamped, np.arange(seconds.size), stamped.argmax()))
-        return seconds[rows]
+        if self.tick_s == 1 and storage.count_finite(self.ticks) == self.ticks.size:
+            return self.ticks
+        return storage.collect(ticks * (self.tick_s or math.nan) for ticks in _filled(self.ticks))
+
+
+def _filled(ticks: FloatArray) -> Iterator[FloatArray]:
+    """Piece by piece, with each blank as the stamp before it, or else as the first."""
+    last = _first_finite(ticks)
+    for piece in storage.pieces(ticks):
+        if not (stamped := np.isfinite(piece)).all():
+            piece = np.append(last, piece[stamped])[np.cumsum(stamped)]
+        last = piece[-1]
+        yield piece
+
+
+def _first_finite(values: FloatArray) -> float:
+    finite = (piece[np.isfinite(piece)] for piece in storage.pieces(values))
+    return next((float(piece[0]) for piece in finite if piece.size), math.nan)
 
 
 def find_clocks(table: Table) -> list[Clock]:
@@ -101,18 +117,22 @@ def check_one_clock(table: Table, clocks: Sequence[Clock]) -> None:
 
 
 def _agree(first: Clock, second: Clock) -> bool:
-    apart = first.first_tick - second.first_tick
-    return np.allclose(first.ticks + apart, second.ticks, rtol=0, atol=first.step, equal_nan=True)
+    apart, step = first.first_tick - second.first_tick, first.step
+    return all(
+        np.allclose(ours + apart, theirs, rtol=0, atol=step, equal_nan=True)
+        for ours, theirs in zip(*map(storage.pieces, (first.ticks, second.ticks)), strict=True)
+    )
 
 
 def check_forward(table: Table, clock: Clock, slack_s: float) -> None:
     """Stamps may be out of order by `slack_s`; beyond that the clock was set, or rows are mixed."""
-    seconds = clock.seconds()
-    if (steps_s := np.diff(seconds)).size and steps_s.min() < -slack_s:
-        row = int(steps_s.argmin()) + 1
+    is_back = storage.mask(lambda steps_s: steps_s < -slack_s, storage.steps(clock.seconds))
+    if is_back.any():
+        row = int(is_back.argmax()) + 1
+        back_s = clock.seconds[row - 1] - clock.seconds[row]
         raise ReadError(
             f"{table.source}, line {table.line(row)}: the time in column {clock.column.name!r} "
-            f"jumps back by {-steps_s.min():.6g} s. If two recordings were joined, or the clock "
+            f"jumps back by {back_s:.6g} s. If two recordings were joined, or the clock "
             "was set, split the file there. To ignore the column, delete it."
         )
 
@@ -123,6 +143,9 @@ def unreadable_time(table: Table) -> Column | None:
 
 
 def _clock(table: Table, column: Column) -> Clock | None:
+    is_named = names.is_time(column.title)
+    if column.title and not is_named and column.cells.holds_numbers:
+        return None
     kinds = [kind_of(cell) for cell in column.sample[:20]]
     if 2 * kinds.count(Kind.MOMENT) > len(kinds):
         moments = dates.parse_moments(column.cells)
@@ -130,14 +153,14 @@ def _clock(table: Table, column: Column) -> Clock | None:
             return None
         started = (moments.started_at, moments.time_of_day)
         return Clock(column, moments.seconds, 1.0, 0.0, *started, moments.notes)
-    is_named = names.is_time(column.title)
     if (column.title and not is_named) or 2 * kinds.count(Kind.NUMBER) <= len(kinds):
         return None
     values, _ = table.parse(column)
     if not _rises(values):
         return None
-    first = float(values[np.isfinite(values).argmax()])
-    clock = _with_epoch(Clock(column, values - first, names.seconds_per(column.unit), first))
+    first = _first_finite(values)
+    ticks = storage.collect(piece - first for piece in storage.pieces(values)) if first else values
+    clock = _with_epoch(Clock(column, ticks, names.seconds_per(column.unit), first))
     return clock if is_named or clock.is_absolute or _is_first(table, column, clock) else None
 
 
@@ -155,10 +178,9 @@ def _rises(values: FloatArray) -> bool:
 
 def _is_first(table: Table, column: Column, clock: Clock) -> bool:
     """Whether an untitled column stands where time does, and runs as steadily."""
-    steps = np.diff(clock.ticks[:PROBE_SAMPLES])
-    is_steady = (steps < 0).mean() < 0.001 and np.nanmax(
-        clock.ticks
-    ) > 0.5 * clock.step * steps.size
+    probe = clock.ticks[:PROBE_SAMPLES]
+    steps = np.diff(probe)
+    is_steady = (steps < 0).mean() < 0.001 and np.nanmax(probe) > 0.5 * clock.step * steps.size
     return column is table.fields[0] and len(table.fields) > 1 and bool(is_steady)
 
 

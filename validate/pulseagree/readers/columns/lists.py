@@ -3,11 +3,11 @@
 import numpy as np
 
 from pulseagree.model import Beats, BoolArray, Channel, FloatArray, ReadError, Role
-from pulseagree.readers import names
+from pulseagree.readers import names, storage
 from pulseagree.readers.columns.clock import UNIT_NAMES, Clock, check_forward
 from pulseagree.readers.columns.numeric import Series
 from pulseagree.readers.columns.shapes import is_held
-from pulseagree.readers.tables.table import Table
+from pulseagree.readers.tables.table import Column, Table
 from pulseagree.readers.timing import beat_series
 
 # 240 to 24 beats per minute. A stated unit is believed over a wider range.
@@ -21,26 +21,25 @@ def interval_channel(
     table: Table, series: Series, clock: Clock | None, *, unnamed: bool = False
 ) -> Channel | None:
     """The beats in a column of intervals, or None if its rows are not one per beat."""
-    unit_s = _unit_s(table, series)
+    listed = storage.mask(lambda values: values > 0, storage.pieces(series.values))
+    positive = storage.select(series.values, listed)
+    unit_s = _unit_s(table, series.column, float(np.median(positive))) if positive.size else None
     if unit_s is None:
         return None
-    intervals_s, flagged = series.values * unit_s, _flagged(table)
-    listed = intervals_s > 0
-    usual_s = float(np.median(intervals_s[listed]))
-    clock = clock and clock.with_step_near(usual_s * listed.mean(), factor=20)
+    listed_s, flagged = positive * unit_s, _flagged(table)
+    clock = clock and clock.with_step_near(float(np.median(listed_s) * listed.mean()), factor=20)
     if clock is None:
-        if is_held(intervals_s[listed]):
+        if is_held(listed_s):
             return None
-        beats = beat_series.beats_from_list(intervals_s, flagged)
+        beats = beat_series.beats_from_list(series.values * unit_s, flagged)
     else:
-        if _is_trend(intervals_s[listed], clock.seconds()[listed]):
+        if _is_trend(listed_s, storage.select(clock.seconds, listed)):
             return None
         check_forward(table, clock, _LARGEST_CLOCK_SLIP_S)
         # Among the rows of a waveform, a blank only means that no beat ended there.
         rows = listed if listed.mean() < 0.5 else np.ones(listed.size, bool)
-        beats = beat_series.beats_from_stamped_list(
-            intervals_s[rows], clock.seconds()[rows], flagged[rows]
-        )
+        values, stamps_s = (storage.select(each, rows) for each in (series.values, clock.seconds))
+        beats = beat_series.beats_from_stamped_list(values * unit_s, stamps_s, flagged[rows])
     if unnamed and clock is None:
         beats = beats.noting(
             f"The values were taken as intervals between beats in {UNIT_NAMES[unit_s]}. "
@@ -57,10 +56,10 @@ def beat_rate_channel(table: Table, series: Series, clock: Clock) -> Channel | N
         return None
     intervals_s = 60 / np.where(rates > 0, rates, np.nan)
     timed = clock.with_step_near(float(np.nanmedian(intervals_s)), factor=2)
-    if timed is None or not _steps_with(intervals_s, timed.seconds()):
+    if timed is None or not _steps_with(intervals_s, timed.seconds):
         return None
     check_forward(table, timed, _LARGEST_CLOCK_SLIP_S)
-    return _channel(series, beat_series.beats_from_stamped_list(intervals_s, timed.seconds()))
+    return _channel(series, beat_series.beats_from_stamped_list(intervals_s, timed.seconds))
 
 
 def beat_time_channel(table: Table, clock: Clock) -> Channel | None:
@@ -93,11 +92,7 @@ def _channel(series: Series, beats: Beats) -> Channel:
     return Channel(series.column.name, Role.INTERVALS, beats, column=series.column.position)
 
 
-def _unit_s(table: Table, series: Series) -> float | None:
-    positive = series.values[series.values > 0]
-    if not positive.size:
-        return None
-    median, column = float(np.median(positive)), series.column
+def _unit_s(table: Table, column: Column, median: float) -> float | None:
     stated_s = names.seconds_per(column.unit)
     if stated_s is None:
         return unit_by_size_s(median)

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from pulseagree.model import FloatArray, Role
-from pulseagree.readers import names
+from pulseagree.readers import names, storage
+from pulseagree.readers.storage import PROBE_SAMPLES
 from pulseagree.readers.tables.table import Column, Table
-from pulseagree.readers.timing.drops import PROBE_SAMPLES
 
 # More text than this in a column of numbers is no slip.
 _MOST_JUNK = 0.05
@@ -26,13 +27,16 @@ class Series:
     def role(self) -> Role:
         return names.role_of(self.column.title)
 
-    @property
+    @cached_property
     def is_counter(self) -> bool:
         """Whether it numbers the rows. Only a column that is named so may skip numbers."""
+        is_named = names.is_counter(self.column.title)
+        if not is_named and self.role is not Role.OTHER:
+            return False
         steps = np.diff(self.values[:PROBE_SAMPLES])
-        if names.is_counter(self.column.title):
+        if is_named:
             return steps.size > 0 and bool((steps == 1).mean() > 0.5 and (steps >= 1).all())
-        return steps.size > 2 and self.role is Role.OTHER and bool((steps == 1).all())
+        return steps.size > 2 and bool((steps == 1).all())
 
 
 def numeric_columns(table: Table, skip: Collection[Column]) -> list[Series]:
@@ -42,7 +46,7 @@ def numeric_columns(table: Table, skip: Collection[Column]) -> list[Series]:
 
 def _series(table: Table, column: Column) -> Series | None:
     values, junk = table.parse(column)
-    junk_count, numbers = int(junk.sum()), int(np.isfinite(values).sum())
+    junk_count, numbers = np.count_nonzero(junk), storage.count_finite(values)
     role = names.role_of(column.title)
     if junk_count > max(_MOST_JUNK * numbers, 1) or (junk_count and not numbers):
         if role is not Role.OTHER:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pulseagree.model import Channel, Marker, ReadError, Recording, Role
-from pulseagree.readers import names
+from pulseagree.readers import names, storage
 from pulseagree.readers.columns import lists, sampling, shapes
 from pulseagree.readers.columns.clock import (
     Clock,
@@ -21,6 +21,8 @@ from pulseagree.readers.tables.table import Table
 from pulseagree.readers.timing.grid import Grid, grid_from_stamps
 
 _MARKER_TITLES = ("marker", "markers", "event", "events", "comment", "comments", "annotation")
+# Three weeks of beats, or two hours of a waveform.
+_MOST_UNNAMED_BEATS = 2_000_000
 
 
 def recording_from_table(
@@ -59,10 +61,14 @@ def recording_from_table(
 def _with_clocks(table: Table) -> tuple[Table, list[Clock]]:
     """The table's clocks. Where all rows have a time, a first or last one without is no data."""
     clocks = find_clocks(table)
-    stamped = np.logical_or.reduce([np.isfinite(clock.ticks) for clock in clocks], initial=False)
+    stamped = np.zeros(len(table), bool)
+    for clock in clocks:
+        stamped |= storage.mask(np.isfinite, storage.pieces(clock.ticks))
     if not clocks or stamped.all() or stamped.mean() < 0.95:
         return table, clocks
     inside = np.maximum.accumulate(stamped) & np.maximum.accumulate(stamped[::-1])[::-1]
+    if inside.all():
+        return table, clocks
     table = table.rows(inside)
     return table, find_clocks(table)
 
@@ -97,13 +103,17 @@ def _beat_channels(
     has_waveforms = any(each.role in (Role.ECG, Role.PPG) for each in series)
     if has_waveforms:
         # Beside a waveform, a value in every row is a trend.
-        named = [each for each in named if (each.values > 0).mean() < 0.3]
-    if named or has_waveforms:
+        named = [each for each in named if _share_above_zero(each) < 0.3]
+    if named or has_waveforms or len(table) > _MOST_UNNAMED_BEATS:
         found = [lists.interval_channel(table, each, clock) for each in named]
     else:
         measured = [each for each in series if not each.is_counter]
         found = [_unnamed_beats(table, measured, clock, has_rate=has_rate)]
     return [channel for channel in found if channel]
+
+
+def _share_above_zero(series: Series) -> float:
+    return float(storage.mask(lambda values: values > 0, storage.pieces(series.values)).mean())
 
 
 def _unnamed_beats(
@@ -171,9 +181,11 @@ def _own_grid(
     """A column as a channel, and the grid that it lies on."""
     values, column = series.values, series.column
     if (rows := sampling.own_rows(values)) is not None:
-        times_s = clock.seconds() if clock else np.arange(rows.size) / grid.rate_hz
-        values = values[rows]
-        grid = grid_from_stamps(table.source, times_s[rows], [values])
+        values = storage.select(values, rows)
+        times_s = (
+            storage.select(clock.seconds, rows) if clock else np.flatnonzero(rows) / grid.rate_hz
+        )
+        grid = grid_from_stamps(table.source, times_s, [values])
     channel = waveform_channel(grid.signal(values, column.name, column.unit), column.title)
     return replace(channel, column=column.position), grid
 
@@ -181,7 +193,7 @@ def _own_grid(
 def _markers(table: Table, grid: Grid) -> tuple[Marker, ...]:
     """Remarks at the ends of rows, and each change in a column of events."""
     labels = {
-        min(int(np.searchsorted(table.lines, line)), len(table) - 1): remark.lstrip("#*0123456789 ")
+        min(table.row(line), len(table) - 1): remark.lstrip("#*0123456789 ")
         for line, remark in table.comments.items()
     }
     for column in table.fields:

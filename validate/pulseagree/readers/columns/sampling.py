@@ -7,12 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from pulseagree.model import BoolArray, FloatArray, ReadError
-from pulseagree.readers import names
+from pulseagree.readers import names, storage
 from pulseagree.readers.columns.clock import UNIT_NAMES, Clock, check_forward, unreadable_time
 from pulseagree.readers.columns.numeric import Series
+from pulseagree.readers.storage import PROBE_SAMPLES
 from pulseagree.readers.tables.table import Table
-from pulseagree.readers.timing.drops import PROBE_SAMPLES
-from pulseagree.readers.timing.grid import Grid, grid_from_slots, grid_from_stamps, with_rates
+from pulseagree.readers.timing.gaps import Gaps
+from pulseagree.readers.timing.grid import (
+    Grid,
+    grid_from_slots,
+    grid_from_stamps,
+    grid_with_gaps,
+    with_rates,
+)
 
 GIVE_RATE = "Give it with --rate HZ, or in a rate_hz column of the recordings table."
 
@@ -42,6 +49,7 @@ def stated_rate_hz(table: Table, series: Sequence[Series]) -> float | None:
     for each in series:
         if is_rate_name(each.column.title) and np.nanmin(each.values) == np.nanmax(each.values):
             rates_hz.add(float(np.nanmax(each.values)))
+        storage.release(each.values)
     return rates_hz.pop() if len(rates_hz) == 1 and min(rates_hz) > 0 else None
 
 
@@ -51,8 +59,8 @@ def is_rate_name(name: str) -> bool:
 
 def sampling_clock(clocks: Sequence[Clock], rate_hz: float | None) -> Clock | None:
     """The steadiest clock whose unit is known, or follows from the rate."""
-    usable = (_with_unit(clock, rate_hz) for clock in clocks)
-    return min((clock for clock in usable if clock), key=_unsteadiness, default=None)
+    usable = [found for clock in clocks if (found := _with_unit(clock, rate_hz))]
+    return min(usable, key=_unsteadiness) if len(usable) > 1 else next(iter(usable), None)
 
 
 def row_grid(
@@ -66,7 +74,7 @@ def row_grid(
     if clock is not None:
         check_forward(table, clock, _LARGEST_CLOCK_SLIP_S)
         waveforms = [each.values for each in series if not each.is_counter]
-        grid = grid_from_stamps(table.source, clock.seconds(), waveforms)
+        grid = grid_from_stamps(table.source, clock.seconds, waveforms)
         return with_rates(replace(grid, start_s=0.0), given_hz, stated_hz)
     rate_hz = given_hz or stated_hz
     if rate_hz is None:
@@ -80,9 +88,9 @@ def row_grid(
 
 def own_rows(values: FloatArray) -> BoolArray | None:
     """The rows of a channel that was merged into the table at a rate of its own."""
-    filled = np.isfinite(values)
+    filled = storage.mask(np.isfinite, storage.pieces(values))
     stretches = np.count_nonzero(filled[:-1] & ~filled[1:])
-    return filled if stretches > max(0.1 * filled.sum(), 50) else None
+    return filled if stretches > max(0.1 * np.count_nonzero(filled), 50) else None
 
 
 def no_rate(table: Table, clocks: Sequence[Clock]) -> ReadError:
@@ -127,28 +135,31 @@ def _with_unit(clock: Clock, rate_hz: float | None) -> Clock | None:
 
 
 def _can_give_rate(clock: Clock) -> bool:
-    steps = np.diff(clock.ticks[np.isfinite(clock.ticks)][:PROBE_SAMPLES])
+    probe = clock.ticks[:PROBE_SAMPLES]
+    steps = np.diff(probe[np.isfinite(probe)])
     rising = np.count_nonzero(steps > 0)
     return clock.step > 0 and int(rising) >= min(_FEWEST_BURSTS, steps.size)
 
 
 def _unsteadiness(clock: Clock) -> float:
-    steps = np.diff(clock.seconds()[:PROBE_SAMPLES])
+    steps = np.diff(replace(clock, ticks=clock.ticks[:PROBE_SAMPLES]).seconds)
     return round(float(np.abs(steps - steps.mean()).mean()), 6)
 
 
 def _counted_grid(table: Table, series: Sequence[Series], rate_hz: float) -> Grid:
     """Without stamps, lost samples show as skipped sample numbers or as blank rows."""
     for each in series:
-        if each.is_counter and each.column.title and (np.diff(each.values) >= 1).all():
-            slots = (each.values - each.values[0]).astype(np.intp)
-            return grid_from_slots(table.source, slots, rate_hz)
-    blank = np.maximum(np.diff(table.lines, prepend=table.lines[0]) - 1, 0)
-    if not blank.any() or np.median(blank) > 0:
+        is_counter = each.is_counter and each.column.title
+        if is_counter and all((steps >= 1).all() for steps in storage.steps(each.values)):
+            return grid_from_slots(table.source, each.values, rate_hz)
+    follows_blank = storage.mask(lambda steps: steps > 1, storage.steps(table.lines))
+    if 2 * follows_blank.sum() > len(table):
         return Grid(rate_hz)
-    lost = np.where(blank >= _FEWEST_BLANK_SAMPLES, blank, 0)
-    grid = grid_from_slots(table.source, np.arange(len(table)) + np.cumsum(lost), rate_hz)
-    if not (skipped := np.flatnonzero(blank > lost)).size:
+    rows = np.flatnonzero(follows_blank) + 1
+    blank = storage.take(table.lines, rows) - storage.take(table.lines, rows - 1) - 1
+    is_loss = blank >= _FEWEST_BLANK_SAMPLES
+    grid = grid_with_gaps(table.source, Gaps(rows[is_loss], blank[is_loss]), len(table), rate_hz)
+    if not (skipped := rows[~is_loss]).size:
         return grid
     note = (
         f"Blank lines among the samples were skipped (the first is line "

@@ -55,7 +55,7 @@ def read(source: Source, rate_hz: float | None) -> Recording:
             f"The blocks of {source.name} differ in rate or channels. Export one block at a time."
         )
     table = _samples(source, blocks)
-    edges = [*np.searchsorted(table.lines, [each.first_line for each in blocks]), len(table)]
+    edges = [*(table.row(each.first_line) for each in blocks), len(table)]
     starts_s = [_start_s(table, each, row) for each, row in zip(blocks, edges, strict=False)]
     known_s = [start_s - (starts_s[0] or 0) for start_s in starts_s if start_s is not None]
     if len(blocks) > 1 and len(known_s) < len(blocks):
@@ -69,7 +69,7 @@ def read(source: Source, rate_hz: float | None) -> Recording:
         grid.notes,
         _EXCEL_EPOCH + timedelta(seconds=starts_s[0]) if starts_s[0] else None,
         tuple(
-            Marker(label.strip(), grid.time_s(int(np.searchsorted(table.lines, line))))
+            Marker(label.strip(), grid.time_s(table.row(line)))
             for line, remark in table.comments.items()
             for label in re.split(r"#(?:\*|\d+)", remark)[1:]
         ),

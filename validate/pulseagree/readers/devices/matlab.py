@@ -13,6 +13,7 @@ from pulseagree.readers import limits, names
 from pulseagree.readers.columns.recording import recording_from_table
 from pulseagree.readers.columns.sampling import is_rate_name
 from pulseagree.readers.source import Source
+from pulseagree.readers.tables.store import Cells
 from pulseagree.readers.tables.table import Column, Table
 
 # Numbers, or the lines of a text, by a name such as `session.ecg`.
@@ -106,7 +107,7 @@ def _has_role(name: str) -> bool:
 
 def _table(source: str, vectors: dict[str, FloatArray]) -> Table:
     fields = tuple(
-        Column(position, name, pa.chunked_array([np.ascontiguousarray(values)]))
+        Column(position, name, Cells.of(pa.array(values)))
         for position, (name, values) in enumerate(vectors.items())
     )
     return Table(source, fields, np.arange(1, len(fields[0].cells) + 1, dtype=np.int32))

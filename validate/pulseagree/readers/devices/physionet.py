@@ -1,18 +1,22 @@
 """WFDB records, as PhysioNet publishes them: mixed rates, several segments, several files."""
 
 import re
+from collections.abc import Iterator
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from pulseagree.model import ReadError, Recording, Signal
-from pulseagree.readers import limits
+from pulseagree.readers import limits, storage
 from pulseagree.readers.columns.sampling import GIVE_RATE
 from pulseagree.readers.roles import waveform_channel
 from pulseagree.readers.source import Source, decode_text
 
 _NO_FILE = "~"
+# This format stores differences, so it can be read only from its start.
+_DIFFERENCES = "8"
+_PART_SAMPLES = 2**21
 
 
 def header_of(path: Path) -> Path | None:
@@ -58,32 +62,54 @@ def channel_names(source: Source) -> list[str]:
 
 
 def read(source: Source, rate_hz: float | None) -> Recording:
-    import wfdb
-
     frame_hz = frame_rate_hz(source.path) or rate_hz
     if frame_hz is None:
         raise ReadError(f"{source.name} states no sampling rate. {GIVE_RATE}")
     _check_files(source)
-    name = _local_record_name(source)
-    limits.check_samples(source.name, wfdb.rdheader(name).sig_len or 0)
-    record = wfdb.rdrecord(name, smooth_frames=False)
+    parts = _parts(source)
+    first = next(parts)
+    columns = [storage.Collector() for _ in first.e_p_signal or []]
+    units = [""] * len(columns)
+    for part in chain([first], parts):
+        for position, column in enumerate(columns):
+            column.add(part.e_p_signal[position])
+            # A segment may lack a signal, and then its unit too.
+            units[position] = units[position] or part.units[position] or ""
     signals = [
         Signal(
-            np.asarray(samples, dtype=np.float64),
-            frame_hz * record.samps_per_frame[position],
-            name=(record.sig_name[position] or "").strip(" ,") or str(position),
-            unit=record.units[position] or "",
+            column.array(),
+            frame_hz * first.samps_per_frame[position],
+            name=(first.sig_name[position] or "").strip(" ,") or str(position),
+            unit=units[position],
         )
-        for position, samples in enumerate(record.e_p_signal or [])
+        for position, column in enumerate(columns)
     ]
-    has_date = record.base_date and record.base_time is not None
+    has_date = first.base_date and first.base_time is not None
     return Recording(
         source.name,
         "WFDB",
         tuple(map(waveform_channel, signals)),
-        started_at=datetime.combine(record.base_date, record.base_time) if has_date else None,
-        time_of_day=record.base_time,
+        started_at=datetime.combine(first.base_date, first.base_time) if has_date else None,
+        time_of_day=first.base_time,
     )
+
+
+def _parts(source: Source) -> Iterator[Any]:
+    """The record in consecutive parts: the library needs several times their size to read them."""
+    import wfdb
+
+    name = _local_record_name(source)
+    header = wfdb.rdheader(name, rd_segments=True)
+    frames = header.sig_len or 0
+    limits.check_samples(source.name, frames)
+    segments = [each for each in getattr(header, "segments", [header]) if each]
+    if not frames or any(_DIFFERENCES in (each.fmt or ()) for each in segments):
+        yield wfdb.rdrecord(name, smooth_frames=False)
+        return
+    frame_samples = max(sum(each.samps_per_frame or [1]) for each in segments)
+    step = max(_PART_SAMPLES // frame_samples, 1)
+    for first in range(0, frames, step):
+        yield wfdb.rdrecord(name, first, min(first + step, frames), smooth_frames=False)
 
 
 def _header_lines(header: Path) -> list[list[str]]:

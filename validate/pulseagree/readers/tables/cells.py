@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -37,6 +38,8 @@ class Kind(Enum):
         return self in (Kind.NUMBER, Kind.MOMENT)
 
 
+# The first rows of a table are looked at several times.
+@lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
     if _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)):
         return Kind.NUMBER
@@ -81,6 +84,13 @@ def sure_grouping_marks(cells: Iterable[str]) -> set[str]:
     }
 
 
+def may_all_be_thousands(cells: Sequence[str], sure_marks: set[str], separator: str) -> bool:
+    """Whether every mark is as in 261,545. A point is in doubt only between semicolons."""
+    mark = notation_of(cells, set()).decimal
+    marked = [cell for cell in cells if mark in cell and _NUMBER.fullmatch(cell)]
+    return bool(marked) and mark not in sure_marks and (mark == "," or separator == ";")
+
+
 def doubtful_thousand(cells: Sequence[str], sure_marks: set[str], separator: str) -> str | None:
     """A cell such as 1,114, if the table gives cause to think that it means 1114."""
     mark = notation_of(cells, set()).decimal
@@ -93,11 +103,31 @@ def doubtful_thousand(cells: Sequence[str], sure_marks: set[str], separator: str
     return marked[0] if nearer_as_thousands or sure_marks or mark == separator else None
 
 
-def to_numbers(cells: pa.ChunkedArray, notation: Notation) -> tuple[FloatArray, BoolArray]:
-    """The numbers in text cells, and which cells hold something else. Both kinds of gap are NaN."""
-    converted = [_convert(chunk, notation) for chunk in cells.chunks]
-    values = np.concatenate([np.empty(0), *(values for values, _ in converted)])
-    return values, np.concatenate([np.empty(0, bool), *(junk for _, junk in converted)])
+def is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind))
+
+
+def to_numbers(cells: pa.Array, notation: Notation) -> tuple[FloatArray, BoolArray]:
+    """The numbers in cells, and which cells hold something else. Both kinds of gap are NaN."""
+    if not is_number(cells.type):
+        text = cells.cast(pa.string())
+        if (cells := _plain_numbers(text, notation)) is None:
+            return _convert(text, notation)
+    values = np.asarray(cells.to_numpy(zero_copy_only=False), dtype=np.float64)
+    infinite = np.isinf(values)
+    return (np.where(infinite, np.nan, values) if infinite.any() else values), infinite
+
+
+def _plain_numbers(text: pa.Array, notation: Notation) -> pa.Array | None:
+    """The quick way, for cells that hold nothing but numbers with a decimal mark."""
+    if notation.decimal == ",":
+        if pc.match_substring(text, ".").true_count:
+            return None
+        text = pc.replace_substring(text, ",", ".")
+    try:
+        return text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
 
 
 def _convert(cells: pa.Array, notation: Notation) -> tuple[FloatArray, BoolArray]:

@@ -4,28 +4,29 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv as arrow_csv
 
 from pulseagree.model import ReadError
-from pulseagree.readers import limits
+from pulseagree.readers import limits, storage
 from pulseagree.readers.source import Source
 from pulseagree.readers.tables import separator as separators
 from pulseagree.readers.tables.assembly import assemble
 from pulseagree.readers.tables.cells import Kind, kind_of, sure_decimal_marks
 from pulseagree.readers.tables.header import FIRST_ROWS, Header, extent, find_header
+from pulseagree.readers.tables.store import Cells, Piece, Spool
 from pulseagree.readers.tables.table import Table
 
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _LONGEST_SNIFFED_LINE = 20_000
 # With fewer values, a lone line is more likely one row of a table than a list.
 _SHORTEST_LIST = 5
+_TELLING_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,12 @@ class Layout:
     header: Header
     rows: list[list[str]]
 
-    @property
+    @cached_property
     def data(self) -> list[list[str]]:
         return [row for row in self.rows[self.header.data_row :] if any(row)]
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Block:
     """The cells of some lines, the line of each row, and the remarks that end rows."""
 
@@ -76,26 +77,34 @@ def find_layout(
 
 
 def read_delimited(source: Source, layout: Layout, *, keep_text: bool = False) -> Table:
-    """A text's table. Unless `keep_text`, a long file's plain numbers go straight to floats."""
+    """A text's table. Unless `keep_text`, a long file's plain numbers never become text."""
     if not keep_text and (listed := _list_on_one_line(source, layout)):
         return listed
     header = layout.header
     widths = Counter(map(len, layout.data)).most_common(1)
     width = max(widths[0][0] if widths else 1, len(header.titles))
     limits.check_columns(source.name, width)
-    numeric = set() if keep_text or source.is_short else _plain_columns(layout.data, width)
-    blocks, next_line = [], header.data_row + 1
+    is_text = keep_text or source.is_short
+    kinds = [pa.string() if is_text else _kind_of_column(layout.data, at) for at in range(width)]
+    schema = pa.schema((str(position), kind) for position, kind in enumerate(kinds))
+    columns: list[list[Piece]] = [[] for _ in range(width)]
+    spool, lines, comments = Spool(), storage.Collector(np.int32), {}
     for text in source.blocks(header.data_row):
-        blocks.append(_parse(source.name, text, layout.separator, width, numeric, next_line))
-        next_line += blocks[-1].lines.size
+        block = _parse(
+            source.name, text, layout.separator, schema, header.data_row + 1 + lines.size
+        )
+        for pieces, cells in zip(columns, block.cells.columns, strict=True):
+            pieces.append(spool.keep(cells.combine_chunks()))
+        lines.add(block.lines)
+        comments |= block.comments
     return assemble(
         source.name,
         header,
-        [_joined([block.cells.column(at) for block in blocks]) for at in range(width)],
-        np.concatenate([np.empty(0, np.int32), *(block.lines for block in blocks)]),
+        [Cells(tuple(pieces)) for pieces in columns],
+        lines.array(),
         separator=layout.separator,
         preamble=source.first_lines[: header.preamble_rows],
-        comments={line: text for block in blocks for line, text in block.comments.items()},
+        comments=comments,
     )
 
 
@@ -124,26 +133,21 @@ def _list_on_one_line(source: Source, layout: Layout) -> Table | None:
     return assemble(
         source.name,
         Header(0, 0, tuple(each.strip() for each in title)),
-        [pa.chunked_array([cells], pa.string())],
+        [Cells.of(pa.array(cells, pa.string()))],
         np.full(len(cells), header.data_row + 1, np.int32),
     )
 
 
-def _plain_columns(rows: Sequence[Sequence[str]], width: int) -> set[int]:
-    """The columns that start with whole numbers, or with numbers that surely have a point."""
-    plain = set()
-    for position in range(width):
-        cells = [row[position] for row in rows[:40] if position < len(row)]
-        numbers = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
-        is_whole = all(cell.lstrip("+-").isdecimal() for cell in numbers)
-        if numbers and (is_whole or sure_decimal_marks(numbers) == {"."}):
-            plain.add(position)
-    return plain
+def _kind_of_column(rows: Sequence[Sequence[str]], position: int) -> pa.DataType:
+    """How a column starts. A 1.114 below whole numbers may be 1114, so it must stay text."""
+    cells = [row[position] for row in rows[:_TELLING_ROWS] if position < len(row)]
+    numbers = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
+    if numbers and all(cell.lstrip("-").isdecimal() for cell in numbers):
+        return pa.int64()
+    return pa.float64() if sure_decimal_marks(numbers) == {"."} else pa.string()
 
 
-def _parse(
-    source: str, text: str, separator: str, width: int, numeric: set[int], first_line: int
-) -> _Block:
+def _parse(source: str, text: str, separator: str, schema: pa.Schema, first_line: int) -> _Block:
     if "`" in text:
         text = _CODE_FENCE.sub("", text)
     if separator == separators.SPACES:
@@ -151,9 +155,19 @@ def _parse(
     if '"' in text:
         text = _with_plain_quotes(source, text, separator, first_line)
     try:
-        return _parse_as(source, text, separator, width, numeric, first_line)
+        return _parse_as(source, text, separator, schema, first_line)
     except pa.ArrowInvalid:
-        return _parse_as(source, text, separator, width, set(), first_line)
+        as_text = pa.schema((name, pa.string()) for name in schema.names)
+        block = _parse_as(source, text, separator, as_text, first_line)
+    columns = list(map(_cast_if_possible, block.cells.columns, schema.types))
+    return replace(block, cells=pa.table(columns, schema.names))
+
+
+def _cast_if_possible(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+    try:
+        return cells.cast(kind)
+    except pa.ArrowInvalid:
+        return cells
 
 
 def _with_tabs(text: str) -> str:
@@ -172,22 +186,19 @@ def _with_plain_quotes(source: str, text: str, separator: str, first_line: int) 
     return text
 
 
-def _parse_as(
-    source: str, text: str, separator: str, width: int, numeric: set[int], first_line: int
-) -> _Block:
+def _parse_as(source: str, text: str, separator: str, schema: pa.Schema, first_line: int) -> _Block:
     ragged: dict[int, str] = {}
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
         ragged[first_line + row.number - 1] = row.text
         return "skip"
 
-    types = {str(at): pa.float64() if at in numeric else pa.string() for at in range(width)}
     content = text.encode()
     cells = arrow_csv.read_csv(
         pa.BufferReader(content),
         # Rows have numbers only when one thread reads them.
         arrow_csv.ReadOptions(
-            column_names=list(types), use_threads=False, block_size=len(content) + 1
+            column_names=schema.names, use_threads=False, block_size=len(content) + 1
         ),
         arrow_csv.ParseOptions(
             delimiter=separator,
@@ -195,7 +206,7 @@ def _parse_as(
             newlines_in_values=True,
             invalid_row_handler=set_aside,
         ),
-        arrow_csv.ConvertOptions(column_types=types, null_values=["", "NA"]),
+        arrow_csv.ConvertOptions(column_types=schema, null_values=["", "NA"]),
     )
     lines = np.arange(first_line, first_line + len(cells) + len(ragged), dtype=np.int32)
     if not ragged:
@@ -224,12 +235,3 @@ def _mend(source: str, ragged: dict[int, str], separator: str, schema: pa.Schema
     return _Block(
         pa.table(columns, schema.names).cast(schema), np.fromiter(ragged, np.int32), comments
     )
-
-
-def _joined(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
-    """One column from its blocks: as numbers if every block was, and otherwise as text."""
-    chunks = [chunk for part in parts for chunk in part.chunks]
-    if chunks and all(chunk.type == pa.float64() for chunk in chunks):
-        return pa.chunked_array(chunks)
-    trimmed = [pc.utf8_trim_whitespace(chunk.cast(pa.string())) for chunk in chunks]
-    return pa.chunked_array(trimmed, pa.string())

@@ -4,12 +4,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pulseagree.readers import limits
+from pulseagree.readers import limits, storage
 from pulseagree.readers.source import Source
+from pulseagree.readers.tables.cells import is_number
+from pulseagree.readers.tables.store import Cells, Piece, Spool
 from pulseagree.readers.tables.table import Column, Table
+from pulseagree.readers.timing.dates import TICKS_PER_S
 
 _UNNAMED_INDEX = "__index_level_0__"
-_TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 def is_parquet(source: Source) -> bool:
@@ -27,32 +29,42 @@ def read_parquet(source: Source) -> Table:
     from pyarrow import parquet
 
     with source.open() as stream:
-        file = parquet.ParquetFile(stream)
+        file = parquet.ParquetFile(stream, pre_buffer=False)
         limits.check_samples(source.name, file.metadata.num_rows)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         limits.check_unpacked(source.name, sum(group.total_byte_size for group in groups))
-        content = file.read(use_threads=False)
-    fields = tuple(
-        _column(position, _title(name), cells)
-        for position, (name, cells) in enumerate(
-            zip(content.schema.names, content.columns, strict=True)
-        )
-        if not pa.types.is_nested(cells.type)
-    )
-    return Table(source.name, fields, np.arange(1, len(content) + 1, dtype=np.int32))
+        schema, spool = file.schema_arrow, Spool()
+        columns: dict[int, list[Piece]] = {
+            position: []
+            for position, kind in enumerate(schema.types)
+            if not pa.types.is_nested(kind)
+        }
+        for batch in file.iter_batches(storage.PIECE_VALUES, use_threads=False):
+            for position, pieces in columns.items():
+                pieces.append(spool.keep(_as_cells(batch[position])))
+    fields = tuple(_column(at, schema.field(at), Cells(tuple(columns[at]))) for at in columns)
+    lines = (np.arange(rows.start, rows.stop) + 1 for rows in storage.spans(file.metadata.num_rows))
+    return Table(source.name, fields, storage.collect(lines, np.int32))
 
 
 def _title(name: str) -> str:
     return "" if name == _UNNAMED_INDEX else name.strip()
 
 
-def _column(position: int, title: str, cells: pa.ChunkedArray) -> Column:
-    kind = cells.type
+def _column(position: int, field: pa.Field, cells: Cells) -> Column:
+    if pa.types.is_duration(field.type):
+        return Column(position, _title(field.name) or "time", cells, "s")
+    return Column(position, _title(field.name), cells)
+
+
+def _as_cells(values: pa.Array) -> pa.Array:
+    """Numbers, time stamps or text. A duration is its seconds."""
+    kind = values.type
     if pa.types.is_duration(kind):
-        ticks = cells.cast(pa.int64()).cast(pa.float64(), safe=False)
-        return Column(position, title or "time", pc.divide(ticks, _TICKS_PER_S[kind.unit]), "s")
+        ticks = values.cast(pa.int64()).cast(pa.float64(), safe=False)
+        return pc.divide(ticks, TICKS_PER_S[kind.unit])
     if pa.types.is_boolean(kind):
-        return Column(position, title, cells.cast(pa.int8()))
-    if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_timestamp(kind):
-        return Column(position, title, cells)
-    return Column(position, title, pc.utf8_trim_whitespace(cells.cast(pa.string())))
+        return values.cast(pa.int8())
+    if is_number(kind) or pa.types.is_timestamp(kind):
+        return values
+    return values.cast(pa.string())

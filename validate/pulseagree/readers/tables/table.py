@@ -2,19 +2,20 @@
 
 import re
 import unicodedata
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pulseagree.model import BoolArray, FloatArray, ReadError, suggestion
-from pulseagree.readers import names
+from pulseagree.readers import names, storage
 from pulseagree.readers.tables import cells
+from pulseagree.readers.tables.store import Cells, Spool
 
 _SAMPLE_CELLS = 400
 
@@ -25,7 +26,7 @@ class Column:
 
     position: int
     title: str
-    cells: pa.ChunkedArray = field(repr=False)
+    cells: Cells = field(repr=False)
     stated_unit: str = ""
 
     @property
@@ -36,37 +37,32 @@ class Column:
     def unit(self) -> str:
         return self.stated_unit or names.unit_in(self.title)
 
-    @property
-    def holds_text(self) -> bool:
-        return bool(pa.types.is_string(self.cells.type))
-
     @cached_property
     def sample(self) -> list[str]:
         """Filled cells from all along the column, as text."""
-        filled = self.cells
-        if self.holds_text:
-            filled = filled.filter(pc.not_equal(filled, ""))
-        if len(filled) > _SAMPLE_CELLS:
-            rows = np.linspace(0, len(filled) - 1, _SAMPLE_CELLS).astype(int).tolist()
-            filled = pa.chunked_array([pa.array([filled[row] for row in rows], filled.type)])
-        return [cell for cell in _as_text(filled) if cell]
+        return self.cells.at(storage.spread(self.cells.filled, _SAMPLE_CELLS), skip_blanks=True)
 
     def text(self) -> list[str]:
         """The cells. An accent can be stored in two ways, and the first way stands for both."""
         spellings: dict[str, str] = {}
-        written = _as_text(self.cells)
+        written = (cell or "" for text in self.cells.texts() for cell in text.to_pylist())
         return [spellings.setdefault(unicodedata.normalize("NFC", cell), cell) for cell in written]
 
     def cell(self, row: int) -> str:
-        return _as_text(self.cells.slice(row, 1))[0]
+        return self.cells.at(np.array([row]))[0]
 
     def changes(self) -> list[tuple[int, str]]:
         """Each filled cell that differs from the one above, with its row."""
-        text = pc.fill_null(self.cells.cast(pa.string()), "")
-        differs = pc.not_equal(text.slice(1), text.slice(0, len(text) - 1)).to_numpy()
-        rows = np.flatnonzero(np.concatenate([[True], differs]))
-        found = zip(rows.tolist(), text.take(rows).to_pylist(), strict=True)
-        return [(row, cell) for row, cell in found if cell.lower() not in cells.MISSING]
+        found, first_row, above = [], 0, ""
+        for text in self.cells.texts():
+            repeats = pc.run_end_encode(text.fill_null(""))
+            rows = [0, *repeats.run_ends.to_pylist()]
+            for row, cell in zip(rows, repeats.values.to_pylist(), strict=False):
+                if cell != above and cell.lower() not in cells.MISSING:
+                    found.append((first_row + row, cell))
+                above = cell
+            first_row += len(text)
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +97,10 @@ class Table:
     def line(self, row: int) -> int:
         return int(self.lines[row])
 
+    def row(self, line: int) -> int:
+        """The first row at or below a line."""
+        return bisect_left(self.lines, line)
+
     def text(self, column: str) -> list[str]:
         """The cells as written, trimmed. A blank cell is ""."""
         return self.column(column).text()
@@ -121,6 +121,17 @@ class Table:
             raise self.not_a_number(found, row)
         return float(values[row])
 
+    def warnings(self, *columns: str) -> list[str]:
+        """What a user should know of the table, and of the numbers in those columns."""
+        doubtful = [
+            column
+            for column in map(self.column, columns)
+            if column.cells.holds_text
+            and not self._grouping_marks
+            and cells.may_all_be_thousands(column.sample, self._decimal_marks, self.separator)
+        ]
+        return [*self.notes, *map(_thousands_warning, doubtful)]
+
     def column(self, name: str) -> Column:
         for spelling in (str, str.casefold, _loosely):
             found = [each for each in self.fields if spelling(each.name) == spelling(name.strip())]
@@ -134,21 +145,28 @@ class Table:
 
     def parse(self, column: Column) -> tuple[FloatArray, BoolArray]:
         """A column's numbers, with NaN for all else, and which cells hold text."""
-        kind = column.cells.type
-        if pa.types.is_floating(kind) or pa.types.is_integer(kind):
-            values = np.asarray(column.cells.to_numpy(), dtype=np.float64)
-            infinite = np.isinf(values)
-            return (np.where(infinite, np.nan, values) if infinite.any() else values), infinite
+        notation = self._notation(column) if column.cells.holds_text else cells.Notation()
+        values, junk = storage.Collector(), [np.empty(0, bool)]
+        for piece in column.cells:
+            numbers, is_junk = cells.to_numbers(piece, notation)
+            values.add(numbers)
+            junk.append(is_junk)
+        return values.array(), np.concatenate(junk)
+
+    def _notation(self, column: Column) -> cells.Notation:
         notation = cells.notation_of(column.sample, self._grouping_marks)
         if not notation.groups_with_other_mark and (
             doubtful := cells.doubtful_thousand(column.sample, self._decimal_marks, self.separator)
         ):
-            raise ReadError(
-                f"{self.source}, line {self.line(pc.index(column.cells, doubtful).as_py())}: "
-                f"{doubtful!r} in column {column.name!r} may have a decimal mark or a thousands "
-                "separator. Save the table with decimal points and no thousands separators."
-            )
-        return cells.to_numbers(column.cells.cast(pa.string()), notation)
+            raise self._doubtful_mark(column, doubtful)
+        return notation
+
+    def _doubtful_mark(self, column: Column, cell: str) -> ReadError:
+        return ReadError(
+            f"{self.source}, line {self.line(column.cells.rows_with(cell)[0])}: {cell!r} in column "
+            f"{column.name!r} may have a decimal mark or a thousands separator. Save the table "
+            "with decimal points and no thousands separators."
+        )
 
     def not_a_number(self, column: Column, row: int) -> ReadError:
         return ReadError(
@@ -160,13 +178,13 @@ class Table:
         """This table with only some of its rows."""
         if keep.all():
             return self
-        mask = pa.array(keep)
-        fields = tuple(replace(each, cells=each.cells.filter(mask)) for each in self.fields)
-        return replace(self, fields=fields, lines=self.lines[keep])
+        spool = Spool()
+        fields = tuple(replace(each, cells=each.cells.only(keep, spool)) for each in self.fields)
+        return replace(self, fields=fields, lines=storage.select(self.lines, keep))
 
     @cached_property
     def _sample(self) -> list[str]:
-        return [cell for column in self.fields if column.holds_text for cell in column.sample]
+        return [cell for each in self.fields if each.cells.holds_text for cell in each.sample]
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -177,10 +195,14 @@ class Table:
         return cells.sure_grouping_marks(self._sample) - self._decimal_marks
 
 
+def _thousands_warning(column: Column) -> str:
+    example = next(cell for cell in column.sample if "," in cell or "." in cell)
+    return (
+        f"Numbers such as {example!r} in column {column.name!r} were read as having a decimal mark. "
+        "If that is a thousands separator, save the table without it."
+    )
+
+
 def _loosely(name: str) -> str:
     """`Start S` and `start_s` are one name."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold().strip())
-
-
-def _as_text(values: pa.ChunkedArray) -> list[str]:
-    return [cell or "" for cell in values.cast(pa.string()).to_pylist()]

@@ -11,6 +11,7 @@ from pulseagree.readers import limits
 from pulseagree.readers.source import Source, zip_members
 from pulseagree.readers.tables.assembly import assemble
 from pulseagree.readers.tables.header import FIRST_ROWS, extent, find_header, holds_values
+from pulseagree.readers.tables.store import Cells
 from pulseagree.readers.tables.table import Table
 
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -34,7 +35,7 @@ def read_workbook(source: Source, *, expect_names: bool = False) -> Table:
     table = assemble(
         source.name,
         header,
-        [pa.chunked_array([[row[at] for row in data]], pa.string()) for at in range(len(rows[0]))],
+        [Cells.of(pa.array([row[at] for row in data], pa.string())) for at in range(len(rows[0]))],
         np.arange(header.data_row + 1, len(rows) + 1, dtype=np.int32),
         preamble=[" ".join(row) for row in rows[: header.preamble_rows]],
     )

@@ -1,16 +1,19 @@
 """Dates and times of day, as seconds."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pulseagree.model import FloatArray
+from pulseagree.model import BoolArray, FloatArray
+from pulseagree.readers import storage
 
 DAY_S = 86_400.0
+TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _HOUR_S = 3600.0
 _MOMENT = (
     r"^['\[]*(?:\d+ days? |(?P<date>.*?[^ ,])[ T/_,]+)??(?:(?P<hour>\d{1,3}):)?"
@@ -30,24 +33,65 @@ class Moments:
     notes: tuple[str, ...] = ()
 
 
-def parse_moments(cells: pa.ChunkedArray) -> Moments | None:
-    """The moments in a column of dates with times, or of times of day. None if it holds neither."""
+def parse_moments(pieces: Iterable[pa.Array]) -> Moments | None:
+    """The moments in a column of dates with times, or of times of day. None if it holds neither.
+
+    Each piece is read below the last moment before it, which carries it across midnight.
+    """
+    seconds, outline, last_s = storage.Collector(), list[pa.Array](), 0.0
+    for piece in pieces:
+        cells = piece if pa.types.is_timestamp(piece.type) else piece.cast(pa.string())
+        joined = pa.chunked_array([*outline[-1:], cells])
+        found = _moments(joined)
+        since_s = last_s + found.seconds if found else np.full(len(joined), np.nan)
+        seconds.add(since_s[-len(cells) :])
+        if found:
+            first, last = np.flatnonzero(np.isfinite(since_s))[[0, -1]]
+            outline += [joined.take([row]).combine_chunks() for row in (first, last)]
+            last_s = since_s[last]
+    # Whether the day or the month comes first may show only in a later piece.
+    whole = _moments(pa.chunked_array(outline)) if outline else None
+    return whole and replace(whole, seconds=seconds.array())
+
+
+def _moments(cells: pa.ChunkedArray) -> Moments | None:
     if pa.types.is_timestamp(cells.type):
         return _from_timestamps(cells)
-    if not pa.types.is_string(cells.type):
-        return None
-    filled = pc.if_else(pc.equal(cells, ""), None, cells)
-    if pc.any(pc.match_substring(filled.slice(0, 1000), ":")).as_py():
+    first = "".join(cells.drop_null()[:1].to_pylist())
+    if re.match(r"\d\d:\d\d:\d\d", first):
+        # With a date before them, Arrow reads times of day many times faster than a pattern does.
+        dated = _cast(pc.binary_join_element_wise("1970-01-01T", cells, ""), pa.timestamp("ns"))
+        if dated is not None:
+            return _times_of_day(np.asarray(dated.cast(pa.int64()).to_numpy()) / TICKS_PER_S["ns"])
+    elif ":" in first:
         for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
-            try:
-                return _with_written_zone(_from_timestamps(filled.cast(kind)), filled)
-            except pa.ArrowInvalid:
-                continue
-    return _from_text(filled)
+            if (stamps := _cast(cells, kind)) is not None:
+                return _with_written_zone(_from_timestamps(stamps), cells)
+    return _from_text(cells)
+
+
+def _cast(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | None:
+    try:
+        # Failing is slow, so one cell goes ahead.
+        cells[:1].cast(kind)
+        return cells.cast(kind)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _times_of_day(since_midnight_s: FloatArray) -> Moments:
+    is_known = np.isfinite(since_midnight_s)
+    return _in_rows(_undated(since_midnight_s[is_known], has_hours=True), is_known)
+
+
+def _in_rows(moments: Moments, is_known: BoolArray) -> Moments:
+    seconds = np.full(is_known.size, np.nan)
+    seconds[is_known] = moments.seconds
+    return replace(moments, seconds=seconds)
 
 
 def parse_moment(text: str) -> datetime | None:
-    moments = parse_moments(pa.chunked_array([[text.strip()]]))
+    moments = _moments(pa.chunked_array([[text.strip()]]))
     return moments.started_at if moments else None
 
 
@@ -65,7 +109,7 @@ def _from_timestamps(cells: pa.ChunkedArray) -> Moments | None:
     valid = cells.drop_null()
     if not len(valid):
         return None
-    ticks_per_s = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[cells.type.unit]
+    ticks_per_s = TICKS_PER_S[cells.type.unit]
     ticks = pc.subtract(cells.cast(pa.int64()), valid[0].value)
     first = valid.slice(0, 1).cast(pa.timestamp("us", cells.type.tz), safe=False)[0].as_py()
     return Moments(np.asarray(ticks.to_numpy(), dtype=np.float64) / ticks_per_s, first)
@@ -94,11 +138,7 @@ def _from_text(cells: pa.ChunkedArray) -> Moments | None:
         found = _dated(written, since_midnight_s, _part(parts, "zone"))
     else:
         found = _undated(since_midnight_s, has_hours=has_hours)
-    if found is None:
-        return None
-    seconds = np.full(matched.size, np.nan)
-    seconds[matched] = found.seconds
-    return Moments(seconds, found.started_at, found.time_of_day, found.notes)
+    return found and _in_rows(found, matched)
 
 
 def _part(parts: pa.ChunkedArray, name: str) -> pa.ChunkedArray:

@@ -3,6 +3,7 @@
 A stamp may be late, but the samples that follow catch up. After a loss they never do.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -10,17 +11,18 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from pulseagree.model import FloatArray, IntArray, runs
+from pulseagree.readers import storage
+from pulseagree.readers.storage import PROBE_SAMPLES
+from pulseagree.readers.timing.anchors import find_anchors
+from pulseagree.readers.timing.gaps import Gaps
 
-# Enough of a long recording to tell what its stamps are like.
-PROBE_SAMPLES = 200_000
+_PROBE_STRETCHES = 10
 _MAD_TO_SD = 1.4826
 _MOST_PASSES = 4
 _PLAIN_SDS = 3.5
 _SHIFT_SDS = 6
 _FEWEST_WINDOW_ANCHORS = 16
 _WINDOW_S = 1.0
-# A burst is over within this time, and a sensor that rests between readings stays on for longer.
-_LONGEST_BURST_S = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,22 +34,57 @@ class Line:
 
     start_s: float
     period_s: float
-    resumes: IntArray = field(repr=False)
-    lost: IntArray = field(repr=False)
+    gaps: Gaps
     anchors: IntArray = field(repr=False)
 
-    def slots(self, samples: IntArray) -> IntArray:
-        skipped = np.concatenate([[0], np.cumsum(self.lost)]).astype(np.intp)
-        return samples + skipped[np.searchsorted(self.resumes, samples, side="right")]
+    def times_s(self, samples: IntArray) -> FloatArray:
+        return self.start_s + self.period_s * self.gaps.slots(samples)
 
-    def errors_s(self, times_s: FloatArray) -> FloatArray:
+    def errors_s(self, stamps_s: FloatArray) -> FloatArray:
         """How far each anchor's stamp lies from the line."""
-        return times_s[self.anchors] - self.start_s - self.period_s * self.slots(self.anchors)
+        return storage.collect(
+            stamps_s[self.anchors[span]] - self.times_s(self.anchors[span])
+            for span in storage.spans(self.anchors.size, self.anchors, stamps_s)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Delays:
+    """How late each anchor's stamp is, if no sample was lost. Step i leads to anchor i + 1."""
+
+    times_s: FloatArray
+    anchors: IntArray
+    period_s: float
+    window: int
+
+    @property
+    def steps(self) -> int:
+        return self.anchors.size - 1
+
+    def spans(self) -> Iterator[slice]:
+        return storage.spans(self.steps, self.times_s, self.anchors)
+
+    def excess_s(self, steps: slice) -> FloatArray:
+        """How much each step adds to the delay."""
+        return np.diff(self._late_s(steps.start, steps.stop + 1))
+
+    def rises_s(self, steps: slice) -> tuple[FloatArray, FloatArray]:
+        """How far the least delay after each step exceeds that a step earlier, and that before it."""
+        first, window = max(steps.start - self.window, 0), self.window
+        late_s = self._late_s(first, steps.stop + 1 + window)
+        ahead_s = minimum_filter1d(late_s, window, origin=-(window // 2), mode="nearest")
+        behind_s = minimum_filter1d(late_s, window, origin=(window - 1) // 2)
+        inside = slice(steps.start - first, steps.stop - first)
+        return np.diff(ahead_s)[inside], (ahead_s[1:] - behind_s[:-1])[inside]
+
+    def _late_s(self, first: int, stop: int) -> FloatArray:
+        anchors = self.anchors[first:stop]
+        return self.times_s[anchors] - self.period_s * anchors
 
 
 def fit_line(times_s: FloatArray, shortest_loss_s: float = 0.0) -> Line:
     """The line through rising stamps, with a break wherever more than `shortest_loss_s` is lost."""
-    anchors = _anchors(times_s)
+    anchors = find_anchors(times_s)
     period_s = _first_period_s(times_s, anchors[:PROBE_SAMPLES])
     shortest_loss_s = max(shortest_loss_s, 1.3 * _rounding_s(times_s))
     for _ in range(_MOST_PASSES):
@@ -62,7 +99,7 @@ def fit_line(times_s: FloatArray, shortest_loss_s: float = 0.0) -> Line:
 
 def _first_period_s(times_s: FloatArray, anchors: IntArray) -> float:
     """A coarse clock's ticks hold now more samples and now fewer, so several are taken together."""
-    stamps_s = times_s[anchors]
+    stamps_s = storage.take(times_s, anchors)
     has_repeats = (np.diff(times_s[:PROBE_SAMPLES]) == 0).mean() > 0.05
     lags = (1, min(8, anchors.size - 1)) if has_repeats else (1,)
     return max(
@@ -72,40 +109,15 @@ def _first_period_s(times_s: FloatArray, anchors: IntArray) -> float:
 
 
 def _robust_sd(values: FloatArray) -> float:
-    probe = values[:: max(values.size // PROBE_SAMPLES, 1)]
-    return _MAD_TO_SD * float(np.median(np.abs(probe - np.median(probe))))
+    return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
 
 
-def _anchors(times_s: FloatArray) -> IntArray:
-    """The samples whose stamps were read from a clock, and were not copied or counted back."""
-    steps_s = np.diff(times_s)
-    ends = _ends_of_backdated_packets(steps_s)
-    if ends is None:
-        ends = _ends_of_bursts(steps_s)
-    if ends.size > steps_s.size / 2 or ends.size < 2:
-        return np.append(ends if ends.size else 0, steps_s.size)
-    return ends
-
-
-def _ends_of_backdated_packets(steps_s: FloatArray) -> IntArray | None:
-    """Steps are exact within such a packet, and between packets too long or too short."""
-    excess_s = steps_s - (step_s := float(np.median(steps_s[:PROBE_SAMPLES])))
-    ends = np.flatnonzero(np.abs(excess_s) > 0.001 * step_s)
-    if step_s <= 0 or not 10 <= ends.size < 0.3 * steps_s.size or np.median(np.diff(ends)) < 3:
-        return None
-    return ends if 0.25 < (excess_s[ends] > 0).mean() < 0.75 else None
-
-
-def _ends_of_bursts(steps_s: FloatArray) -> IntArray:
-    """The last sample of a burst is the one that waited least for its stamp."""
-    parts = np.array_split(steps_s, min(max(steps_s.size // 100, 1), 15))
-    mean_step_s = float(np.median([part.mean() for part in parts]))
-    ends = np.flatnonzero(steps_s > 0.3 * mean_step_s)
-    if ends.size > steps_s.size / 2:
-        return ends
-    median_step_s = float(np.median(steps_s[:PROBE_SAMPLES]))
-    is_burst = ends.size > 2 and median_step_s * np.median(np.diff(ends)) < _LONGEST_BURST_S
-    return ends if is_burst else np.flatnonzero(steps_s > 0.3 * median_step_s)
+def _probes(size: int) -> list[slice]:
+    """All of a short range, or stretches from all along a long one."""
+    if size <= PROBE_SAMPLES:
+        return [slice(0, size)]
+    length = PROBE_SAMPLES // _PROBE_STRETCHES
+    return [slice(at, at + length) for at in storage.spread(size - length, _PROBE_STRETCHES)]
 
 
 def _rounding_s(times_s: FloatArray) -> float:
@@ -124,50 +136,65 @@ def _rounding_s(times_s: FloatArray) -> float:
 
 def _losses(times_s: FloatArray, anchors: IntArray, period_s: float, shortest_s: float) -> IntArray:
     """The samples from which the stamps stay later than those before."""
-    late_s = times_s[anchors] - period_s * anchors
-    excess_s = np.diff(late_s)
-    shortest_s = max(shortest_s, 0.6 * period_s)
-    if excess_s.max() <= shortest_s:
-        return np.empty(0, np.intp)
     anchors_per_window = _WINDOW_S / (period_s * float(np.median(np.diff(anchors[:1000]))))
     window = max(int(min(max(_FEWEST_WINDOW_ANCHORS, anchors_per_window), anchors.size / 6)), 2)
-    ahead_s = minimum_filter1d(late_s, window, origin=-(window // 2), mode="nearest")
-    # A loss that stands out of the jitter from one stamp to the next.
-    catching_up_s = -float(np.percentile(excess_s[:PROBE_SAMPLES], 2))
-    plain_s = max(shortest_s, _PLAIN_SDS * _robust_sd(excess_s), 1.3 * catching_up_s)
-    is_loss = np.diff(ahead_s) > plain_s
+    delays, shortest_s = (
+        _Delays(times_s, anchors, period_s, window),
+        max(shortest_s, 0.6 * period_s),
+    )
+    extremes_s = np.array(
+        [(each.min(), each.max()) for each in map(delays.excess_s, delays.spans())]
+    )
+    if extremes_s.max() <= shortest_s:
+        return np.empty(0, np.intp)
+    plain_s, shift_s = (max(shortest_s, limit_s) for limit_s in _jitter_limits_s(delays))
+    is_loss, is_shifted = np.empty((2, delays.steps), bool)
+    for span in delays.spans():
+        rises_s, shifts_s = delays.rises_s(span)
+        is_loss[span], is_shifted[span] = rises_s > plain_s, shifts_s > shift_s
     # At the end there is no time left to catch up.
-    is_loss[-2:] &= excess_s[-2:] > max(3 * -excess_s.min(), plain_s)
-    # A smaller one, which shows only in the least delay over many stamps.
-    shifts_s = ahead_s[1:] - minimum_filter1d(late_s, window, origin=(window - 1) // 2)[:-1]
-    for first, stop in runs(shifts_s > max(shortest_s, _SHIFT_SDS * _robust_sd(shifts_s))):
-        is_inside = first >= window and stop <= shifts_s.size - window
+    last = slice(max(delays.steps - 2, 0), delays.steps)
+    is_loss[last] &= delays.excess_s(last) > max(3 * -extremes_s.min(), plain_s)
+    for first, stop in runs(is_shifted):
+        is_inside = first >= window and stop <= delays.steps - window
         if is_inside and stop - first > window / 2 and not is_loss[first:stop].any():
-            is_loss[first + excess_s[first:stop].argmax()] = True
-    return np.asarray(anchors[:-1][is_loss] + 1)
+            is_loss[first + delays.excess_s(slice(first, stop)).argmax()] = True
+    return storage.take(anchors, np.flatnonzero(is_loss)) + 1
+
+
+def _jitter_limits_s(delays: _Delays) -> tuple[float, float]:
+    """The least loss that stands out in one step, and in the least delay over many stamps."""
+    probes = _probes(delays.steps)
+    excess_s = np.concatenate([delays.excess_s(probe) for probe in probes])
+    shifts_s = np.concatenate([delays.rises_s(probe)[1] for probe in probes])
+    catching_up_s = -float(np.percentile(excess_s, 2))
+    plain_s = max(_PLAIN_SDS * _robust_sd(excess_s), 1.3 * catching_up_s)
+    return plain_s, _SHIFT_SDS * _robust_sd(shifts_s)
 
 
 def _fit(times_s: FloatArray, anchors: IntArray, resumes: IntArray) -> Line:
     """Parallel lines through the stretches between losses; their distances count what was lost."""
     fitted = _thinned(anchors, resumes)
+    stamps_s = storage.take(times_s, fitted)
     edges = np.concatenate([[0], np.searchsorted(fitted, resumes), [fitted.size]])
-    period_s = _common_slope(fitted.astype(np.float64), times_s[fitted] - times_s[0], edges)
+    period_s = _common_slope(fitted.astype(np.float64), stamps_s - times_s[0], edges)
     if not period_s > 0 and resumes.size:
         return _fit(times_s, anchors, resumes[:0])
-    late_s = times_s[fitted] - period_s * fitted
+    late_s = stamps_s - period_s * fitted
     levels_s = np.array([np.median(late_s[first:stop]) for first, stop in pairwise(edges)])
     lost = np.diff(np.rint((levels_s - levels_s[0]) / period_s)).astype(np.intp)
     if (lost <= 0).any():
         return _fit(times_s, anchors, resumes[lost > 0])
-    return Line(float(levels_s[0]), period_s, resumes, lost, anchors)
+    return Line(float(levels_s[0]), period_s, Gaps(resumes, lost), anchors)
 
 
 def _thinned(anchors: IntArray, resumes: IntArray) -> IntArray:
-    """Enough of a long recording's anchors to fit to, with the first of every stretch."""
-    every = anchors.size // PROBE_SAMPLES
-    if every < 2:
+    """Enough of a long recording's anchors to fit to, with the start of every stretch."""
+    if anchors.size < 2 * PROBE_SAMPLES:
         return anchors
-    return np.union1d(anchors[::every], anchors[np.searchsorted(anchors, resumes)])
+    starts = np.searchsorted(anchors, resumes)[:, None] + np.arange(_FEWEST_WINDOW_ANCHORS)
+    positions = np.union1d(storage.spread(anchors.size, PROBE_SAMPLES), starts)
+    return storage.take(anchors, positions[positions < anchors.size])
 
 
 def _common_slope(samples: FloatArray, stamps_s: FloatArray, edges: IntArray) -> float:
