@@ -17,6 +17,10 @@ DISORDER_SHARE = 0.075
 # A very variable but healthy heart can err more, if the forecast still beats the plain median.
 FORECAST_GAIN = 0.85
 SURE_DISORDER_SHARE = 0.11
+# The vagus can slow the sinus node at once and erratically, but from a steady floor. Without order,
+# the shortest tenth of the intervals lie at least this far below the median.
+EARLY_SHARE = 0.12
+EARLY_PERCENTILE = 10
 
 
 def disorderly(beats: Beats, resolution_ms: float) -> BoolArray:
@@ -28,7 +32,8 @@ def disorderly(beats: Beats, resolution_ms: float) -> BoolArray:
     if starts.size < FEWEST_FORECASTS:
         return np.zeros(beats.accepted.size, dtype=bool)
 
-    rows_ms = sliding_window_view(beats.intervals_ms, length)[starts]
+    intervals_ms = beats.intervals_ms
+    rows_ms = sliding_window_view(intervals_ms, length)[starts]
     changes_ms = running_median(np.abs(rows_ms[:, -1] - rows_ms[:, -2]), BLOCK_FORECASTS + 1)
     level_ms = running_median(rows_ms[:, -1], BLOCK_FORECASTS + 1)
     allowed_ms = DISORDER_SHARE * level_ms + resolution_ms
@@ -36,13 +41,25 @@ def disorderly(beats: Beats, resolution_ms: float) -> BoolArray:
     for start, stop in runs(changes_ms > allowed_ms):
         for block in np.array_split(np.arange(start, stop), (stop - start) // BLOCK_FORECASTS + 1):
             middle = int(block.mean())
-            nearby_ms = rows_ms[max(middle - BLOCK_FORECASTS, 0) : middle + BLOCK_FORECASTS]
-            spread_ms = np.median(np.abs(nearby_ms - np.median(nearby_ms)))
-            healthy_ms = min(FORECAST_GAIN * spread_ms, SURE_DISORDER_SHARE * level_ms[middle])
-            without_order[block] = _forecast_error_ms(nearby_ms) > max(
-                allowed_ms[middle], healthy_ms
+            nearby = slice(max(middle - BLOCK_FORECASTS, 0), middle + BLOCK_FORECASTS)
+            # Early beats are often misshapen too, so the rejected ones count here.
+            every_ms = intervals_ms[starts[nearby][0] : starts[nearby][-1] + length]
+            without_order[block] = _has_early_beats(every_ms) and _defies_forecast(
+                rows_ms[nearby], allowed_ms[middle]
             )
     return np.interp(np.arange(beats.accepted.size), starts + PREDICTORS, without_order) > 0.5
+
+
+def _has_early_beats(intervals_ms: FloatArray) -> bool:
+    early_ms, level_ms = np.percentile(intervals_ms, [EARLY_PERCENTILE, 50])
+    return bool(early_ms < (1 - EARLY_SHARE) * level_ms)
+
+
+def _defies_forecast(rows_ms: FloatArray, allowed_ms: float) -> bool:
+    level_ms = np.median(rows_ms)
+    spread_ms = np.median(np.abs(rows_ms - level_ms))
+    healthy_ms = min(FORECAST_GAIN * spread_ms, SURE_DISORDER_SHARE * level_ms)
+    return bool(_forecast_error_ms(rows_ms) > max(allowed_ms, healthy_ms))
 
 
 def _forecast_error_ms(rows_ms: FloatArray) -> float:

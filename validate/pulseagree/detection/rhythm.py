@@ -39,11 +39,15 @@ NOTED_IRREGULAR_SHARE = 0.2
 
 @dataclass(frozen=True)
 class _Yardstick:
-    """At each interval, the level of its neighbours and the change that counts as a jump."""
+    """At each interval, the level of its neighbours and the change that counts as a jump.
+
+    `pause_ms` is that change without its ceiling, since a variable heart can slow by more at once.
+    """
 
     intervals_ms: FloatArray
     level_ms: FloatArray
     jump_ms: FloatArray
+    pause_ms: FloatArray
 
 
 def clean_rhythm(beats: Beats, resolution_ms: float = 0.0) -> Beats:
@@ -93,8 +97,10 @@ def _yardstick(beats: Beats, resolution_ms: float) -> _Yardstick:
     changes_ms = np.abs(np.diff(intervals_ms, prepend=0.0))
     usual_ms = _median_among(trusted & _previous(trusted), changes_ms, SPREAD_INTERVALS)
     smallest_ms, largest_ms = (share * level_ms for share in JUMP_SHARE_RANGE)
-    jump_ms = np.clip(JUMP_FACTOR * usual_ms, smallest_ms, largest_ms)
-    return _Yardstick(intervals_ms, level_ms, np.maximum(jump_ms, ROUNDING_STEPS * resolution_ms))
+    rounding_ms = ROUNDING_STEPS * resolution_ms
+    pause_ms = np.maximum(JUMP_FACTOR * usual_ms, np.maximum(smallest_ms, rounding_ms))
+    jump_ms = np.minimum(pause_ms, np.maximum(largest_ms, rounding_ms))
+    return _Yardstick(intervals_ms, level_ms, jump_ms, pause_ms)
 
 
 def _median_among(trusted: BoolArray, values: FloatArray, count: int) -> FloatArray:
@@ -144,7 +150,8 @@ def _premature(stick: _Yardstick, judged: BoolArray) -> BoolArray:
 
 def _stray(stick: _Yardstick, accepted: BoolArray) -> BoolArray:
     """A few intervals far from the level, which nothing leads up to or down from."""
-    off_level = np.abs(stick.intervals_ms - stick.level_ms) > stick.jump_ms
+    above_ms = stick.intervals_ms - stick.level_ms
+    off_level = (above_ms > stick.pause_ms) | (above_ms < -stick.jump_ms)
     changes_ms = np.abs(np.diff(stick.intervals_ms, prepend=0.0))
     joined = np.append(accepted & _previous(accepted) & (changes_ms < stick.jump_ms), False)
     stray = np.zeros(accepted.size, dtype=bool)
