@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from pulseagree.model import FloatArray
+from pulseagree.model import BoolArray, FloatArray
 from pulseagree.report import style, wording
 from pulseagree.report.wording import Cells
 
@@ -18,6 +18,9 @@ NAME_LENGTH = 14
 LABEL_SHARE = 0.125
 # Beyond this many points a vector figure grows large, so the points alone become pixels.
 MOST_VECTOR_POINTS = 2000
+WIDE_FOREST_MARGINS = 20
+# A margin this many times wider than all differences and limits would squeeze them into a line.
+FAR_MARGIN_FACTOR = 6
 VERDICT_COLOURS = {"can_replace": style.GREEN, "cannot_replace": style.VERMILION}
 
 
@@ -30,7 +33,9 @@ def plot_bland_altman(
     if scale == "ratio":
         axes.set(xscale="log", yscale="log")
     _points(axes, level, difference)
-    _margin_band(axes, row)
+    margin_is_far = _is_margin_far(difference, row)
+    if not margin_is_far:
+        _margin_band(axes, row)
     for column, dashes in (("loa_low", "--"), ("bias", "-"), ("loa_high", "--")):
         if math.isfinite(row[column]):
             axes.axhline(row[column], color=style.INK, linestyle=dashes, linewidth=0.8)
@@ -42,6 +47,8 @@ def plot_bland_altman(
         if math.isfinite(low):
             axes.axhspan(low, high, color=style.GREY, alpha=0.16, linewidth=0)
     axes.autoscale_view()
+    if margin_is_far:
+        _margin_beyond_view(axes, row)
     _label_lines(axes, row)
     _name_people_outside(axes, pairs["subject"].to_numpy(), level, difference, row)
 
@@ -78,12 +85,14 @@ def plot_scatter(
     return axes
 
 
-def plot_forest(axes: Axes, rows: pd.DataFrame) -> Axes:
-    """Each index's limits and their outer bounds, in multiples of its own margin."""
+def plot_forest(axes: Axes, rows: pd.DataFrame, beside: pd.DataFrame | None = None) -> Axes:
+    """Each index's limits and their outer bounds, in multiples of its own margin.
+
+    The axis also has room for the rows `beside`, so that neighbouring plots can be compared.
+    """
     axes.set_xscale("asinh", linear_width=1.0)
     axes.axvspan(-1, 1, color=style.GREEN, alpha=0.14, linewidth=0)
     axes.axvline(0, color=style.GREY, linewidth=0.5)
-    reach = 2.0
     for position, row in enumerate(rows.to_dict("records")):
         colour = VERDICT_COLOURS.get(row["verdict"], style.GREY)
         outer_low, low, bias, high, outer_high = (
@@ -93,8 +102,9 @@ def plot_forest(axes: Axes, rows: pd.DataFrame) -> Axes:
         axes.plot([outer_low, outer_high], [position] * 2, color=colour, linewidth=0.8)
         axes.plot([low, high], [position] * 2, color=colour, linewidth=4, solid_capstyle="butt")
         axes.plot(bias, position, "|", color=style.INK, markersize=7)
-        reach = float(np.nanmax([reach, abs(low), abs(high), abs(bias)]))
-    ticks = [tick for tick in (1, 3, 10, 30, 100) if tick <= 1.5 * reach]
+    reach = _forest_reach(rows if beside is None else beside)
+    candidates = (1, 3, 10) if reach < WIDE_FOREST_MARGINS else (1, 10, 100, 1000)
+    ticks = [tick for tick in candidates if tick <= 1.5 * reach]
     ticks = [*(-tick for tick in reversed(ticks)), 0, *ticks]
     axes.set_xticks(ticks, [wording.fixed(tick, 0) for tick in ticks])
     axes.xaxis.set_minor_locator(NullLocator())
@@ -108,6 +118,25 @@ def plot_forest(axes: Axes, rows: pd.DataFrame) -> Axes:
     axes.set(xlim=(-1.5 * reach, 1.5 * reach), ylim=(len(rows) - 0.4, -0.6))
     axes.set_xlabel("PPG against ECG, in margins")
     return axes
+
+
+def people_outside(pairs: pd.DataFrame, row: Cells) -> list[str]:
+    """The plot names only as many as it has room for."""
+    _, difference = _level_and_difference(pairs, row["scale"])
+    return list(dict.fromkeys(pairs["subject"][_is_outside(difference, row)]))
+
+
+def _is_outside(difference: FloatArray, row: Cells) -> BoolArray:
+    return np.asarray((difference < row["loa_low"]) | (difference > row["loa_high"]))
+
+
+def _forest_reach(rows: pd.DataFrame) -> float:
+    sizes = [
+        abs(_in_margins(row[column], row))
+        for row in rows.to_dict("records")
+        for column in ("loa_low", "bias", "loa_high")
+    ]
+    return max([2.0, *filter(math.isfinite, sizes)])
 
 
 def _in_margins(value: float, row: Cells) -> float:
@@ -138,9 +167,22 @@ def _margin_band(axes: Axes, row: Cells) -> None:
             axes.axhline(edge, color=style.GREEN, linestyle=":", linewidth=1)
 
 
-def _widened(view: tuple[float, float], scale: str) -> tuple[float, float]:
+def _is_margin_far(difference: FloatArray, row: Cells) -> bool:
+    shown = [difference.min(), difference.max(), row["loa_low"], row["loa_high"]]
+    sizes = np.abs([_in_margins(value, row) for value in shown])
+    return bool(shown[0] < shown[1] and FAR_MARGIN_FACTOR * sizes.max() < 1)
+
+
+def _margin_beyond_view(axes: Axes, row: Cells) -> None:
+    view = axes.set_ylim(_widened(axes.get_ylim(), row["scale"], share=0.1))
+    axes.axhspan(*view, facecolor=(style.GREEN, 0.1), linewidth=0)
+    note = f"margin {wording.margin(row)}, beyond the plot"
+    axes.text(0.02, 0.98, note, transform=axes.transAxes, va="top", size=style.SMALL_POINTS)
+
+
+def _widened(view: tuple[float, float], scale: str, share: float = 0.5) -> tuple[float, float]:
     low, high = np.log(view) if scale == "ratio" else view
-    wider = np.array([low, high]) + np.array([-0.5, 0.5]) * (high - low)
+    wider = np.array([low, high]) + np.array([-share, share]) * (high - low)
     low, high = np.exp(wider) if scale == "ratio" else wider
     return float(low), float(high)
 
@@ -169,7 +211,7 @@ def _name_people_outside(
     axes: Axes, subjects: FloatArray, level: FloatArray, difference: FloatArray, row: Cells
 ) -> None:
     heights = _heights(axes, difference)
-    outside = np.flatnonzero((difference < row["loa_low"]) | (difference > row["loa_high"]))
+    outside = np.flatnonzero(_is_outside(difference, row))
     furthest_first = outside[np.argsort(-np.abs(heights[outside] - heights.mean()))]
     across = (axes.transScale + axes.transLimits).transform(np.column_stack([level, difference]))[
         :, 0
@@ -177,7 +219,7 @@ def _name_people_outside(
     named: list[int] = []
     for point in furthest_first[:MOST_NAMED]:
         if any(
-            abs(heights[point] - heights[other]) < 0.05 and abs(across[point] - across[other]) < 0.2
+            abs(heights[point] - heights[other]) < 0.07 and abs(across[point] - across[other]) < 0.2
             for other in named
         ):
             continue

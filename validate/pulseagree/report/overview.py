@@ -43,11 +43,12 @@ def _grid(settings: list[tuple[str, pd.DataFrame]], results: Results) -> Grid:
         (wording.label(name, results.protocol.unit(name)), [rows.get(name) for rows in columns])
         for name in results.protocol.indices.names
     ]
+    together = pd.concat([rows for _, rows in settings])
     forests = [
         Plot(
             f"forest {where}",
             wording.titled("Limits against margins", where),
-            partial(plot_forest, rows=drawable),
+            partial(plot_forest, rows=drawable, beside=together),
             (3.5, 1.0 + 0.17 * len(drawable)),
             FOREST_FRAME,
         )

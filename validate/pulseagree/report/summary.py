@@ -28,7 +28,8 @@ def answer(results: Results) -> list[str]:
     settings = list(judged.groupby(["sensor", "condition"], sort=False))
     if len(settings) > MOST_SETTINGS_IN_WORDS:
         return [_across_settings(judged)]
-    return [_in_one_setting(wording.setting(str(s), str(c)), rows) for (s, c), rows in settings]
+    write = _in_one_setting if len(settings) == 1 else _in_one_sentence
+    return [write(wording.setting(str(s), str(c)), rows) for (s, c), rows in settings]
 
 
 def basis(results: Results) -> str:
@@ -63,6 +64,19 @@ def _in_one_setting(where: str, rows: pd.DataFrame) -> str:
     return f"{where}: {sentence}" if where else f"This {sentence}"
 
 
+def _in_one_sentence(where: str, rows: pd.DataFrame) -> str:
+    can, cannot, unsure = (rows.loc[rows["verdict"] == outcome, "index"] for outcome in _CLAIMS)
+    if can.empty and cannot.empty:
+        return f"{where or 'PPG'}: no index is shown either way."
+    if can.empty:
+        claim = f"cannot replace the ECG for {_indices(cannot)}"
+    else:
+        but = f", but not for {_indices(cannot)}" if len(cannot) else ""
+        claim = f"can replace the ECG for {_indices(can)}{but}"
+    undecided = f" ({len(unsure)} inconclusive)" if len(unsure) else ""
+    return f"{f'{where}: ' if where else ''}PPG {claim}{undecided}."
+
+
 def _across_settings(judged: pd.DataFrame) -> str:
     verdicts = judged.groupby("index", sort=False)["verdict"].agg(
         lambda outcomes: outcomes.iloc[0] if outcomes.nunique() == 1 else "mixed"
@@ -77,8 +91,4 @@ def _across_settings(judged: pd.DataFrame) -> str:
 
 
 def _indices(names: pd.Series) -> str:
-    labels = [wording.in_sentence(name) for name in names]
-    if len(labels) > MOST_INDICES_IN_WORDS:
-        shown = MOST_INDICES_IN_WORDS - 1
-        labels = [*labels[:shown], f"{len(labels) - shown} more"]
-    return wording.listed(labels)
+    return wording.some_of([wording.in_sentence(name) for name in names], MOST_INDICES_IN_WORDS)

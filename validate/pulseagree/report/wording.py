@@ -31,32 +31,20 @@ def fixed(value: float, decimals: int = 2) -> str:
 
 def difference(value: float, scale: str) -> str:
     """A factor shows two digits of its distance from 1."""
-    if scale != "ratio":
-        return number(value, 2)
-    if not math.isfinite(value):
-        return MISSING
-    return "×" + (
-        fixed(value, 3) if abs(value - 1) < 0.05 else number(value, 3 if value > 1 else 2)
-    )
+    return _factor(value, abs(value - 1)) if scale == "ratio" else number(value, 2)
 
 
 def between(low: float, high: float, scale: str = "absolute") -> str:
     if not (math.isfinite(low) and math.isfinite(high)):
         return MISSING
-    if scale == "ratio":
-        return f"{difference(low, scale)} to {difference(high, scale)}"
-    decimals = _interval_decimals(low, high)
-    return f"{fixed(low, decimals)} to {fixed(high, decimals)}"
+    return f"{_within(low, low, high, scale)} to {_within(high, low, high, scale)}"
 
 
 def with_interval(row: Cells, column: str, scale: str = "absolute") -> str:
-    """A difference has as many decimals as its interval."""
     value, low, high = (row[column + part] for part in ("", "_ci_low", "_ci_high"))
     if (interval := between(low, high, scale)) == MISSING:
         return difference(value, scale)
-    if scale == "ratio":
-        return f"{difference(value, scale)} ({interval})"
-    return f"{fixed(value, _interval_decimals(low, high))} ({interval})"
+    return f"{_within(value, low, high, scale)} ({interval})"
 
 
 def coefficient(row: Cells, column: str) -> str:
@@ -148,6 +136,12 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def some_of(items: list[str], most: int) -> str:
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return listed(items) if items else ""
+
+
 def wrapped(title: str) -> str:
     """To the width of a figure's column."""
     return textwrap.fill(title, 44, max_lines=3, placeholder="…")
@@ -158,6 +152,18 @@ def _decimals(value: float, digits: int) -> int:
     return min(max(digits - 1 - magnitude, 0), _MOST_DECIMALS)
 
 
-def _interval_decimals(low: float, high: float) -> int:
-    """Two digits of the larger end, or more where the ends would look alike."""
-    return max(_decimals(max(abs(low), abs(high)), 2), _decimals(high - low, 1))
+def _within(value: float, low: float, high: float, scale: str) -> str:
+    """With the decimals that suit the whole interval: more where its ends would look alike."""
+    if scale == "ratio":
+        return _factor(value, max(abs(low - 1), abs(high - 1)))
+    return fixed(value, max(_decimals(max(abs(low), abs(high)), 2), _decimals(high - low, 1)))
+
+
+def _factor(value: float, distance_from_one: float) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    if distance_from_one < 0.05:
+        return "×" + fixed(value, 4 if 0 < distance_from_one < 0.001 else 3)
+    return "×" + (
+        number(value, 2) if value < 0.1 else number(value) if value > 10 else fixed(value)
+    )

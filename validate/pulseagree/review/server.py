@@ -6,7 +6,8 @@ import socket
 from dataclasses import dataclass
 
 import uvicorn
-from starlette.routing import Mount, Router
+from starlette.applications import Starlette
+from starlette.routing import Mount
 
 from pulseagree.model import OutputError
 from pulseagree.review.guard import LOOPBACK, Guard
@@ -45,7 +46,9 @@ def open_review(
     # Windows may have scripts registered as plain text, which browsers refuse to run.
     mimetypes.add_type("text/javascript", ".js")
     port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
-    app = Guard(Router([Mount(f"/{token}", routes=routes(rows, protocol, only))]), port, token)
+    app = Guard(
+        Starlette(routes=[Mount(f"/{token}", routes=routes(rows, protocol, only))]), port, token
+    )
     config = uvicorn.Config(
         app,
         interface="asgi3",

@@ -110,7 +110,7 @@ def _detection(source: str, rows: pd.DataFrame, settings: BeatSettings) -> Itera
     method = settings.ecg_method if source == "reference" else settings.ppg_method
     if rates_hz.notna().any():
         point = FIDUCIAL_POINTS.get(settings.fiducial, f"at the point {settings.fiducial!r}")
-        how = DETECTORS[source].get(method, f"with the method {method!r}").format(point=point)
+        how = DETECTORS[source].get(method, _borrowed(method)).format(point=point)
         beats = "R peaks" if source == "reference" else "pulses"
         yield f"In the {name} ({_rates(rates_hz.dropna())}), {beats} were found {how}."
     if given := int(rates_hz.isna().sum()):
@@ -118,6 +118,11 @@ def _detection(source: str, rows: pd.DataFrame, settings: BeatSettings) -> Itera
             f"In {wording.counted(given, 'recording')}, the {name}'s beats were taken from the "
             "file's own intervals."
         )
+
+
+def _borrowed(method: str) -> str:
+    library, _, name = method.rpartition(":")
+    return f"with the {name!r} detector" + (" of NeuroKit2" if library == "neurokit2" else "")
 
 
 def _rates(rates_hz: pd.Series) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from pulseagree.report import parts, wording
-from pulseagree.report.agreement_plots import plot_bland_altman, plot_scatter
+from pulseagree.report.agreement_plots import people_outside, plot_bland_altman, plot_scatter
 from pulseagree.report.canvas import Frame
 from pulseagree.report.parts import Plot, Section, Table
 from pulseagree.report.wording import Cells
@@ -15,8 +15,9 @@ from pulseagree.study.results import Results
 from pulseagree.study.tables import analysed
 
 NAMES = ("ECG", "PPG")
+MOST_NAMED = 12
 KINDS = {
-    "bland-altman": (plot_bland_altman, Frame(right=0.48)),
+    "bland-altman": (plot_bland_altman, Frame(right=0.5)),
     "scatter": (plot_scatter, Frame()),
 }
 GUIDE = (
@@ -74,12 +75,12 @@ def _one_index(row: Cells, windows: pd.DataFrame) -> Section:
         row["reason"],
         verdict=row["verdict"],
         plots=plots_of(pairs, row, title, names_of(row["index"]), row["unit"]),
-        tables=_figures(row) if row["n_pairs"] else (),
+        tables=_figures(row, people_outside(pairs, row)) if row["n_pairs"] else (),
         notes=[flags] if flags else [],
     )
 
 
-def _figures(row: Cells) -> list[Table]:
+def _figures(row: Cells, outside: list[str]) -> list[Table]:
     scale = row["scale"]
     default = " (default)" if DEFAULT_MARGIN in row["flags"] else ""
     tried = wording.counted(int(row["n_windows_tried"]), "window")
@@ -89,6 +90,7 @@ def _figures(row: Cells) -> list[Table]:
         "Upper limit": wording.with_interval(row, "loa_high", scale),
         "Margin": wording.margin(row) + default,
         "Yield": f"{wording.percent(row['yield'])} of {tried}",
+        "People outside the limits": wording.some_of(outside, MOST_NAMED) or wording.MISSING,
     }
     checks = {
         "ICC(1,1) between the two": wording.coefficient(row, "icc_1_1"),

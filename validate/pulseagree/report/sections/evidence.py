@@ -47,7 +47,8 @@ def _worst_first(results: Results) -> pd.DataFrame:
     windows = results.tables["windows"]
     lost = windows["reference_usable"].astype(bool) & ~windows["test_usable"].astype(bool)
     counts = (lost & results.paired).groupby([windows[key] for key in RECORDING]).sum()
-    rows = results.recordings.join(counts.rename("lost"), on=RECORDING, lsuffix="_as_given")
+    rows = results.recordings
+    rows = rows.assign(lost=counts.reindex(pd.MultiIndex.from_frame(rows[RECORDING])).to_numpy())
     rows = rows.sort_values(["lost", "interval_error_ms"], ascending=False, kind="stable")
     kept, left_out = rows[rows["status"] == Status.OK], rows[rows["status"] != Status.OK]
     shown = min(MOST_EXCLUDED, int((left_out["status"] == Status.EXCLUDED).sum()))

@@ -21,6 +21,7 @@ from pulseagree.study.analyses import (
     transit_time,
 )
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
+from pulseagree.study.edits.unedited import unedited_agreement
 from pulseagree.study.pipeline import Measured, Status
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.records import Records
@@ -75,7 +76,7 @@ def per_recording_records(measured: Measured, protocol: Protocol) -> Records:
 
 def summarise(tables: Tables, protocol: Protocol, paired: bool) -> Tables:
     """Each analysis' tables, and `left_out`: a line for each that the data cannot support."""
-    found: Tables = {}
+    found = unedited_agreement(tables, protocol) if paired else {}
     left_out: list[tuple[str, str]] = []
     evidence = Evidence(tables, protocol, analysed(tables, "indices"))
     for step in STEPS if len(evidence.indices) else ():

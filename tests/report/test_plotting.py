@@ -1,0 +1,81 @@
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+from pulseagree import PulseAgreeError
+from pulseagree.api import bland_altman
+
+REFERENCE = np.array([10.0, 20, 30, 40, 50, 60, 70, 80, 90, 100])
+DIFFERENCES = np.array([1.0, -1, 1, -1, 1, -1, 1, -1, 0, 20])
+
+
+@pytest.fixture
+def axes():
+    return Figure().add_subplot()
+
+
+def levels(axes):
+    return sorted(line.get_ydata()[0] for line in axes.lines[1:])
+
+
+def test_an_agreement_plots_its_differences_and_names_who_is_outside(axes):
+    agreement = bland_altman(REFERENCE, REFERENCE + DIFFERENCES, list("abcdefghij"))
+    assert agreement.plot(axes, margin=5, names=("Cuff", "Watch"), unit="mmHg") is axes
+    points = np.column_stack([REFERENCE + DIFFERENCES / 2, DIFFERENCES])
+    assert axes.lines[0].get_xydata() == pytest.approx(points)
+    reach = 1.96 * DIFFERENCES.std(ddof=1)
+    assert levels(axes) == pytest.approx([2 - reach, -5, 2, 5, 2 + reach], abs=1e-3)
+    assert axes.get_ylabel() == "Watch − Cuff (mmHg)"
+    assert [text.get_text() for text in axes.texts if len(text.get_text()) == 1] == ["j"]
+
+
+def test_a_far_margin_is_named_and_does_not_squeeze_the_points(axes):
+    bland_altman(REFERENCE, REFERENCE + DIFFERENCES).plot(axes, margin=500)
+    assert axes.get_ylim()[1] < 50
+    assert "margin ±500, beyond the plot" in [text.get_text() for text in axes.texts]
+
+
+def test_a_ratio_axis_reads_as_ratios(axes):
+    bland_altman(REFERENCE, REFERENCE * 2 ** (DIFFERENCES / 10), scale="ratio").plot(axes)
+    assert axes.lines[0].get_ydata()[-1] == pytest.approx(4)
+    assert "×1" in [label.get_text() for label in axes.get_yticklabels()]
+
+
+def test_dollar_signs_are_no_mathematics_on_a_users_own_axes(axes):
+    bland_altman(REFERENCE, REFERENCE + DIFFERENCES).plot(axes, names=("$a^$", "$\\q$"))
+    axes.figure.draw_without_rendering()
+    assert axes.get_ylabel() == "$\\q$ − $a^$"
+
+
+def test_a_study_plots_the_pairs_of_an_index(study, axes):
+    assert study.plot("rmssd", axes, kind="scatter") is axes
+    pairs = study.indices.query("index == 'rmssd'")[["reference", "test"]].dropna()
+    assert axes.lines[0].get_xydata() == pytest.approx(pairs.to_numpy())
+    assert axes.get_title() == "RMSSD (5 pairs, 5 people)"
+
+
+def test_with_no_arguments_a_study_gives_a_new_forest_plot(study):
+    mpl.use("agg")
+    axes = study.plot()
+    pyplot.close(axes.figure)
+    assert [label.get_text()[:-3] for label in axes.get_yticklabels()] == ["Heart rate", "RMSSD"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        ({"index": "rmsd"}, "Did you mean 'rmssd'"),
+        ({"index": "rmssd", "kind": "scater"}, "scatter"),
+    ],
+)
+def test_a_misspelling_gets_a_suggestion(study, axes, arguments, remedy):
+    with pytest.raises(PulseAgreeError, match=remedy):
+        study.plot(ax=axes, **arguments)
+
+
+def test_results_sum_themselves_up_in_a_notebook(study):
+    assert "can replace the ECG for heart rate" in repr(study)
+    assert "<td>✓ can replace</td>" in study._repr_html_()
+    assert "10 pairs from 10 people" in bland_altman(REFERENCE, REFERENCE + 1)._repr_html_()
