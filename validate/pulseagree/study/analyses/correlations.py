@@ -5,6 +5,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
+from pulseagree.indices import INDICES
 from pulseagree.model import FloatArray
 from pulseagree.stats.effects import R_BANDS, band, correlation
 from pulseagree.stats.estimate import MIN_PEOPLE
@@ -30,7 +31,9 @@ def correlations(evidence: Evidence) -> Tables:
     covariates = {}
     for name in settings.covariates:
         try:
-            covariates[name] = _covariate(evidence, name)
+            covariates[f"{name} (covariate)" if name in INDICES else name] = _covariate(
+                evidence, name
+            )
         except UnsupportedError as need:
             evidence.leave_out(f"with {name}: {need}")
     records: list[Record] = []
@@ -38,7 +41,7 @@ def correlations(evidence: Evidence) -> Tables:
     for key, windows in cells(evidence.values(settings), KEYS):
         people = _by_index(windows)
         indices = list(people.columns)
-        people = people.join(pd.DataFrame(covariates, index=people.index), rsuffix=" (covariate)")
+        people = people.join(pd.DataFrame(covariates, index=people.index))
         points.append(
             people.reset_index().melt("subject", var_name="variable").dropna().assign(**key)
         )

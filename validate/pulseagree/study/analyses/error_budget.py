@@ -22,6 +22,7 @@ from pulseagree.study.pipeline import Measured, Window
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.records import Record, Records
 from pulseagree.study.tables import Tables
+from pulseagree.study.windows import Span
 
 BUDGETED = ("rmssd", "hf")
 CAUSES = (
@@ -33,6 +34,8 @@ CAUSES = (
     "unassigned",
 )
 FEWEST_SHARED_INTERVALS = 50
+# A heartbeat at the very start or end may have left its R peak or its pulse outside the file.
+INSET_S = 1.5
 EDGE_S = 0.12
 
 
@@ -41,7 +44,7 @@ def per_recording(measured: Measured, protocol: Protocol) -> Records:
     names = [name for name in BUDGETED if name in protocol.indices.names]
     for window in measured.windows if shared is not None and names else ():
         assert shared is not None
-        inside = shared.between(window.span_s)
+        inside = shared.between((window.span_s[0] + INSET_S, window.span_s[1] - INSET_S))
         usable = not (window.reference.problem or window.test.problem)
         if usable and inside.beats.accepted.sum() >= FEWEST_SHARED_INTERVALS:
             records += _of_window(inside, window, measured, protocol.indices, names)
@@ -93,7 +96,7 @@ def _of_window(
     left_ms = lags_ms - np.cumsum([0 * lags_ms, *vars(parts).values()], axis=0)
     steps = [_powers(beats, series_ms, names, settings) for series_ms in (*left_ms, 0 * lags_ms)]
     rounded = _rounding_share(parts, measured)
-    as_found = _as_found(window, lags_ms, measured, names, settings)
+    as_found = _as_found(beats.span_s, lags_ms, measured, names, settings)
     records = []
     for name, powers, reference, test in zip(names, np.transpose(steps), *as_found, strict=True):
         wrong, clock, phase, breathing, white, rest = -np.diff(powers)
@@ -115,15 +118,16 @@ def _of_window(
 
 
 def _as_found(
-    window: Window,
+    span_s: Span,
     lags_ms: FloatArray,
     measured: Measured,
     names: list[str],
     settings: IndexSettings,
 ) -> list[list[float]]:
     """Each source's own powers over the same heartbeats, so that a window's edge is no cause."""
-    assert measured.beats.reference is not None and measured.beats.test is not None
-    reference = measured.beats.reference.between(*window.span_s)
+    assert measured.beats.reference is not None
+    assert measured.beats.test is not None
+    reference = measured.beats.reference.between(*span_s)
     start_s, end_s = reference.times_s[[0, -1]] + lags_ms[[0, -1]] / 1000
     test = measured.beats.test.between(start_s - EDGE_S, end_s + EDGE_S)
     return [_powers(beats, np.zeros(len(beats)), names, settings) for beats in (reference, test)]
