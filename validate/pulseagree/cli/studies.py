@@ -2,9 +2,9 @@
 
 import shlex
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Self
 
 import typer
 
@@ -13,9 +13,18 @@ from pulseagree.cli.output import console, print_json, progress_bar
 from pulseagree.model.errors import DataError
 
 if TYPE_CHECKING:
+    from pulseagree.study.protocol import Protocol
     from pulseagree.study.results import Results
 
 REPORTS = Path("reports")
+GATE_FAILED_STATUS = 1
+
+Require = Annotated[
+    str | None,
+    typer.Option(
+        metavar="INDICES", help="Exit with 1 unless these, such as rmssd,hf, get can_replace."
+    ),
+]
 
 
 def run(
@@ -27,20 +36,27 @@ def run(
     ppg: Ppg = None,
     rate: Rate = None,
     jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    ] = None,
+    require: Require = None,
     as_json: Json = False,
 ) -> None:
     """Analyse a study: agreement and a verdict for each index, with tables and a report.
 
-    Example: pulseagree run recordings.csv --out reports/my-study
+    Example: pulseagree run recordings.csv --out reports/my-study --require mean_hr
     """
-    from pulseagree.api import run_study
+    from pulseagree.report.folder import CACHE
+    from pulseagree.study.listing import list_recordings
+    from pulseagree.study.running import run_listing
 
-    folder = _checked(out or REPORTS / "out")
+    task = _Task.checked(context, protocol, out or REPORTS / "out", require, jobs, as_json)
+    listing = list_recordings(source).with_defaults(ecg, ppg, rate)
     with progress_bar("Analysing recordings") as progress:
-        study = run_study(
-            source, protocol, ecg=ecg, ppg=ppg, rate_hz=rate, jobs=jobs, progress=progress
+        results = run_listing(
+            listing, task.protocol, jobs, progress, scheduler, task.folder / CACHE
         )
-    _finish(study, folder, context, as_json)
+    task.finish(results)
 
 
 def demo(
@@ -48,23 +64,24 @@ def demo(
     out: Out = None,
     protocol: ProtocolName = "default",
     jobs: Jobs = None,
+    require: Require = None,
     as_json: Json = False,
 ) -> None:
     """Simulate a study, and take it through the same analysis as real files.
 
     Example: pulseagree demo --protocol finger-vs-ecg
     """
-    from pulseagree.api import run_study
     from pulseagree.study.demo import write_demo_study
-    from pulseagree.study.protocol_files import load_protocol
+    from pulseagree.study.listing import list_recordings
+    from pulseagree.study.running import run_listing
 
-    checked, folder = load_protocol(protocol), _checked(out or REPORTS / "demo")
+    task = _Task.checked(context, protocol, out or REPORTS / "demo", require, jobs, as_json)
     with tempfile.TemporaryDirectory() as recordings:
         with console(stderr=True).status("Simulating recordings"):
-            table = write_demo_study(checked.demo, Path(recordings))
+            table = write_demo_study(task.protocol.demo, Path(recordings))
         with progress_bar("Analysing recordings") as progress:
-            study = run_study(table, checked, jobs=jobs, progress=progress)
-    _finish(study, folder, context, as_json)
+            results = run_listing(list_recordings(table), task.protocol, jobs, progress)
+    task.finish(results)
 
 
 def compare(
@@ -95,11 +112,10 @@ def compare(
 
     Example: pulseagree compare strap.txt watch.csv --out reports/pilot
     """
-    from pulseagree.study.protocol_files import load_protocol
     from pulseagree.study.rows import Row
     from pulseagree.study.running import compare_files
 
-    checked, folder = load_protocol(protocol), _checked(out or REPORTS / "compare")
+    task = _Task.checked(context, protocol, out or REPORTS / "compare", None, jobs, as_json)
     row = Row(
         file.name,
         file,
@@ -111,33 +127,68 @@ def compare(
         ppg_rate_hz=ppg_rate,
         offset_s=offset,
     )
-    _finish(compare_files(row, checked), folder, context, as_json)
+    with console(stderr=True).status("Analysing the recording"):
+        results = compare_files(row, task.protocol)
+    task.finish(results)
 
 
-def _checked(folder: Path) -> Path:
-    """Before the work, so that none of it is in vain."""
-    from pulseagree.report.folder import check_folder
+@dataclass(frozen=True)
+class _Task:
+    """What the three commands share: all that is checked before the work, and done after it."""
 
-    check_folder(folder)
-    return folder
+    command: str
+    protocol: "Protocol"
+    folder: Path
+    required: list[str]
+    jobs: int | None
+    as_json: bool
 
+    @classmethod
+    def checked(
+        cls,
+        context: typer.Context,
+        protocol: str,
+        folder: Path,
+        require: str | None,
+        jobs: int | None,
+        as_json: bool,
+    ) -> Self:
+        from pulseagree.report.folder import check_folder
+        from pulseagree.study.gate import required_indices
+        from pulseagree.study.protocol_files import load_protocol
 
-def _finish(results: "Results", folder: Path, context: typer.Context, as_json: bool) -> None:
-    from pulseagree.cli.study_summary import print_summary, print_warnings
-    from pulseagree.report import write_results
+        loaded = load_protocol(protocol)
+        check_folder(folder)
+        command = shlex.join(["pulseagree", *context.obj])
+        return cls(command, loaded, folder, required_indices(require, loaded), jobs, as_json)
 
-    results = replace(results, command=shlex.join(["pulseagree", *context.obj]))
-    with console(stderr=True).status("Drawing the report"):
-        report = write_results(results, folder)
-    print_warnings(results, folder)
-    failed = results.recordings["status"] == "failed"
-    if failed.all():
-        reason = results.recordings["reason"].iloc[0]
-        raise DataError(
-            reason if len(failed) == 1 else f"No recording could be analysed. The first: {reason}"
+    def finish(self, results: "Results") -> None:
+        from pulseagree.cli.study_summary import print_summary, print_warnings
+        from pulseagree.report import write_results
+        from pulseagree.study.gate import shortfalls
+
+        results, err = replace(results, command=self.command), console(stderr=True)
+        reasons = results.recordings["reason"]
+        all_failed = (results.recordings["status"] == "failed").all()
+        failure = DataError(
+            reasons[0]
+            if len(reasons) == 1
+            else f"No recording could be analysed. The first: {reasons[0]}"
         )
-    if as_json:
-        print_json(results.document())
-    else:
-        print_summary(results)
-    console(stderr=as_json).print(f"Report: {report}", soft_wrap=True)
+        # A slip such as a wrong channel name must not replace a good report with an empty one.
+        if all_failed and (self.folder / "results.json").exists():
+            raise failure
+        with err.status("Drawing the report"):
+            report = write_results(results, self.folder, self.jobs)
+        print_warnings(results, self.folder)
+        if all_failed:
+            raise failure
+        if self.as_json:
+            print_json(results.document())
+        else:
+            print_summary(results)
+        console(stderr=self.as_json).print(f"Report: {report}", soft_wrap=True)
+        for line in (lines := shortfalls(results, self.required)):
+            err.print(f"Required, but not met: {line}", style="red", soft_wrap=True)
+        if lines:
+            raise typer.Exit(GATE_FAILED_STATUS)

@@ -4,6 +4,7 @@ from pulseagree.model.arrays import BoolArray, FloatArray, IntArray, TextArray, 
 from pulseagree.model.beats import Beats, Rejection
 from pulseagree.model.errors import (
     ChannelError,
+    ClusterError,
     DataError,
     OutputError,
     ProtocolError,
@@ -19,6 +20,7 @@ __all__ = [
     "BoolArray",
     "Channel",
     "ChannelError",
+    "ClusterError",
     "DataError",
     "FloatArray",
     "IntArray",

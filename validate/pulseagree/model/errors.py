@@ -28,6 +28,10 @@ class OutputError(PulseAgreeError):
     """The results cannot be written where they were asked for."""
 
 
+class ClusterError(PulseAgreeError):
+    """A cluster cannot be reached, or would not give the same results."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a misspelt word, or else lists them all."""
     by_lower_case = {choice.lower(): choice for choice in choices}

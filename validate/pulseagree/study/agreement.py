@@ -1,12 +1,17 @@
 """The agreement table: limits and a verdict for each sensor, condition and index."""
 
+import math
+
 import pandas as pd
 
 from pulseagree.stats import ROW_COLUMNS, Assessment, assess
+from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.protocol import Protocol
 
 KEYS = ["sensor", "condition", "index"]
 AGREEMENT_COLUMNS = [*KEYS, *ROW_COLUMNS, "unit"]
+# With two people these tell only how unlike the two happen to be.
+_COEFFICIENTS = [name for name in ROW_COLUMNS if name.startswith(("icc", "ccc", "pearson_r"))]
 
 NO_TRUSTED_PPG = (
     "The reference is the same PPG with its beats delimited by the R peaks, so these limits show "
@@ -21,7 +26,9 @@ def agreement_table(indices: pd.DataFrame, protocol: Protocol) -> pd.DataFrame:
         | {"unit": protocol.unit(str(key[-1]))}
         for key, windows in indices.groupby(KEYS, sort=False)
     ]
-    return pd.DataFrame(rows, columns=AGREEMENT_COLUMNS)
+    table = pd.DataFrame(rows, columns=AGREEMENT_COLUMNS)
+    table.loc[table["n_subjects"] < MIN_PEOPLE, _COEFFICIENTS] = math.nan
+    return table
 
 
 def assess_windows(windows: pd.DataFrame, index: str, protocol: Protocol) -> Assessment:

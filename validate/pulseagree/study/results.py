@@ -7,9 +7,11 @@ from importlib.metadata import version
 
 import pandas as pd
 
+from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.agreement import AGREEMENT_COLUMNS, agreement_table
 from pulseagree.study.analyses import summarise
-from pulseagree.study.execution import hash_record
+from pulseagree.study.analyses.evidence import TOO_FEW_PEOPLE
+from pulseagree.study.analysing import hash_record
 from pulseagree.study.listing import Listing
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.protocol_files import protocol_document
@@ -73,6 +75,11 @@ def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -
         else pd.DataFrame(columns=AGREEMENT_COLUMNS)
     )
     tables |= summarise(tables, protocol, paired)
+    if tables["agreement"]["n_subjects"].between(1, MIN_PEOPLE - 1).any():
+        tables["left_out"].loc[len(tables["left_out"])] = [
+            "agreement",
+            f"ICC and r: {TOO_FEW_PEOPLE}",
+        ]
     tables["passed_over"] = pd.DataFrame(listing.passed_over, columns=["file", "reason"])
     tables["inputs"] = _inputs(tables.get("inputs"), listing)
     single = [f"This study has one source only, so agreement is not assessed. {why_single}"]

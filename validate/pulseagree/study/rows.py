@@ -109,7 +109,7 @@ def _row(
     start, end = (values.get(f"{edge}_s", values.get(edge)) for edge in ("start", "end"))
     numbers = {name: value for name in NUMBERS if isinstance(value := values.get(name), float)}
     problems = [
-        f"Line {line}: {values[name]!r} under {name} is not a number. Correct it, or leave it blank."
+        f"Line {line}: {values[name]!r} under {name} is no number. Correct it, or leave it blank."
         for name in NUMBERS
         if name in values and name not in numbers
     ]

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from pulseagree.model import ChannelError
-from pulseagree.study.execution import Progress, analyse_inputs, analyse_rows, input_hashes
+from pulseagree.study.analysing import analyse_inputs, input_hashes
+from pulseagree.study.execution import Execution, Progress, analyse_rows
 from pulseagree.study.inputs import Inputs, read_inputs
 from pulseagree.study.listing import Listing
 from pulseagree.study.protocol import Protocol
@@ -12,9 +13,15 @@ from pulseagree.study.rows import Row
 
 
 def run_listing(
-    listing: Listing, protocol: Protocol, jobs: int | None = None, progress: Progress | None = None
+    listing: Listing,
+    protocol: Protocol,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    scheduler: str | None = None,
+    cache: Path | None = None,
 ) -> Results:
-    return assemble(listing, analyse_rows(listing.rows, protocol, jobs, progress), protocol)
+    execution = Execution(jobs, scheduler, cache, progress)
+    return assemble(listing, analyse_rows(listing.rows, protocol, execution), protocol)
 
 
 def compare_files(row: Row, protocol: Protocol) -> Results:

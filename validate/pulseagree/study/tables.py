@@ -84,4 +84,5 @@ def _frame(records: list[Record], columns: list[str] | None) -> pd.DataFrame:
 
 def _with_covariates(recordings: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
     covariates = pd.DataFrame([row.covariates for row in rows], index=recordings.index)
-    return recordings.join(covariates, rsuffix="_as_given")
+    taken = {name: f"{name}_as_given" for name in recordings.columns}
+    return recordings.join(covariates.rename(columns=taken))

@@ -1,0 +1,86 @@
+"""Each recording's records, kept so that a repeated or interrupted run need not redo them."""
+
+import gzip
+import hashlib
+import json
+import uuid
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.protocol_files import protocol_document
+from pulseagree.study.records import Record, Records
+from pulseagree.study.rows import LABELS, Row
+
+# These are used only once all recordings are done. Any other table, a new one too, is in the key.
+_STUDY_LEVEL_SETTINGS = {
+    *("title", "description", "after", "demo", "agreement", "paired_means", "log_limits"),
+    *("task_effect", "comparisons", "reliability", "correlations", "regression"),
+}
+_ROW_FIELDS_LEFT_OUT = {*LABELS, "recording", "covariates", "file", "ppg_file"}
+_LIBRARIES = ("numpy", "scipy")
+
+
+def entry_key(row: Row, file_hashes: list[Record], protocol: Protocol) -> str:
+    """Changes with the files' content, the settings that matter, and the code."""
+    settings = protocol_document(protocol)
+    ingredients = {
+        "code": code_fingerprint(),
+        "files": [file_hashes, row.file.name, row.ppg_file and row.ppg_file.name],
+        "row": {
+            name: value for name, value in vars(row).items() if name not in _ROW_FIELDS_LEFT_OUT
+        },
+        "protocol": {name: settings[name] for name in settings.keys() - _STUDY_LEVEL_SETTINGS},
+    }
+    return hashlib.sha256(json.dumps(ingredients, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def cached(folder: Path | None, key: str, compute: Callable[[], Records]) -> Records:
+    """Fresh records pass through JSON too, so that they cannot differ from stored ones."""
+    path = None if folder is None else folder / f"{key}.json.gz"
+    if path is not None and (stored := _load(path, key)) is not None:
+        return stored
+    text = json.dumps({"key": key, "records": compute()}, default=_plain)
+    if path is not None:
+        _store(path, text)
+    return dict(json.loads(text)["records"])
+
+
+@cache
+def code_fingerprint() -> str:
+    """Of the source itself, since a checkout changes while its version number stays."""
+    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def _load(path: Path, key: str) -> Records | None:
+    """None for a missing entry or a damaged one, which gzip's checksum gives away."""
+    try:
+        entry = json.loads(gzip.decompress(path.read_bytes()))
+        return dict(entry["records"]) if entry["key"] == key else None
+    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError):
+        return None
+
+
+def _store(path: Path, text: str) -> None:
+    """An entry that cannot be stored costs time in the next run, and nothing in this one."""
+    unfinished = path.with_name(f"{uuid.uuid4().hex}.part")
+    with suppress(OSError):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            unfinished.write_bytes(gzip.compress(text.encode(), compresslevel=1))
+            unfinished.replace(path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+
+def _plain(value: np.generic | np.ndarray) -> object:
+    return value.tolist()

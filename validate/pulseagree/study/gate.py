@@ -1,0 +1,34 @@
+"""A pass or a fail for a build: do the required indices get can_replace everywhere?"""
+
+from collections.abc import Sequence
+
+from pulseagree.indices import INDICES
+from pulseagree.model import DataError, suggestion
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.results import Results
+
+
+def required_indices(listed: str | None, protocol: Protocol) -> list[str]:
+    """From a list such as "rmssd,hf", checked before any work is done."""
+    names = [] if listed is None else [name.strip().lower() for name in listed.split(",")]
+    for name in names:
+        if name not in INDICES:
+            raise DataError(f"--require names no index {name!r}. {suggestion(name, INDICES)}")
+        if name not in protocol.indices.names:
+            raise DataError(
+                f"The protocol does not compute {name}. Add it to names under [indices]."
+            )
+    return names
+
+
+def shortfalls(results: Results, required: Sequence[str]) -> list[str]:
+    """A line for each reason to fail."""
+    agreement = results.agreement
+    rows = agreement[agreement["index"].isin(required) & (agreement["verdict"] != "can_replace")]
+    lines = [
+        f"{row['index']} ({row['sensor']}, {row['condition']}) is {row['verdict']}. {row['reason']}"
+        for row in rows.to_dict("records")
+    ]
+    return lines + [
+        f"{name} has no verdict." for name in required if name not in set(agreement["index"])
+    ]
