@@ -1,6 +1,6 @@
 """How often the alignment is certain, and whether it is ever certain and wrong.
 
-    PULSEAGREE_DATA=FOLDER python benchmarks/alignment.py [bidmc] [strangers] [devices] [speed]
+    PULSEAGREE_DATA=FOLDER python benchmarks/alignment.py [PART ...]
 
 BIDMC has no beat labels. Its monitors delay the pulse by about 0.58 s, as the recordings with an
 irregular rhythm show beyond doubt, so a pair is wrong if its delay is not the one nearest to that.
@@ -26,6 +26,8 @@ from pulseagree.readers import read
 MONITOR_DELAY_S = 0.58
 OFFSET_RANGE_S = (5.0, 90.0)
 DRIFTS_PPM = (500.0, 20_000.0)
+JUMP_RANGE_S = (0.2, 10.0)
+JUMP_TIMES_S = (100.0, 380.0)
 DRAWS = 10
 SINUS_ACCEPTED_SHARE = 0.75
 SAME_PAIRS_SHARE = 0.95
@@ -98,6 +100,19 @@ def bidmc() -> None:
     print(summary.round(3).to_string())
 
 
+def jumps() -> None:
+    """One jump of the pulses' clock, somewhere in the middle of each recording."""
+    random = np.random.default_rng(0)
+    tally: Counter[str] = Counter()
+    for _, r_peaks, pulses in bidmc_beats() * DRAWS:
+        jump_s = random.uniform(*JUMP_RANGE_S) * (pulses.times_s > random.uniform(*JUMP_TIMES_S))
+        alignment = align(r_peaks, replace(pulses, times_s=pulses.times_s + jump_s))
+        wrong = wrong_pairs(r_peaks, pulses, alignment.pairs)
+        tally.update(runs=1, certain=int(alignment.certain), jump_found=int(bool(alignment.jumps)))
+        tally.update(pairs=len(alignment.pairs), wrong_pairs=wrong, runs_with_wrong=int(wrong > 0))
+    print(dict(tally))
+
+
 def strangers() -> None:
     couples = [
         (r_peaks, pulses)
@@ -141,7 +156,7 @@ def speed() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (bidmc, strangers, devices, speed)}
+    parts = {part.__name__: part for part in (bidmc, jumps, strangers, devices, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     for name in parser.parse_args().parts or parts:

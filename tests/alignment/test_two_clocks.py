@@ -7,6 +7,8 @@ from pulseagree.alignment import align, arrival_times_ms, paired_intervals
 from pulseagree.model import Rejection
 
 YEAR_S = 365 * 86400.0
+# The manual allows this many unpaired beats on either side of a jump.
+DOUBTFUL_BEATS = 30
 
 
 @pytest.mark.parametrize(
@@ -46,7 +48,9 @@ def test_a_jump_is_found_and_taken_out(heart, size_s):
     devices = heart().on_clock(20, 3000).jumping(230, size_s)
     r_peaks, pulses = devices.beats
     alignment = align(r_peaks, pulses)
-    assert devices.share_paired(alignment) > 0.9
+    assert devices.share_paired(alignment) > 0
+    far_from_jump = np.abs(np.arange(len(pulses)) - 230) > DOUBTFUL_BEATS
+    assert np.isin(np.flatnonzero(far_from_jump), alignment.pairs[:, 1]).all()
     (jump,) = alignment.jumps
     assert jump.size_s == pytest.approx(size_s, abs=0.01)
     assert jump.start_s - 0.01 < r_peaks.times_s[229] < jump.end_s
@@ -54,7 +58,7 @@ def test_a_jump_is_found_and_taken_out(heart, size_s):
 
     moved = alignment.to_reference_clock(pulses)
     assert moved.reasons[229] == Rejection.GAP
-    assert moved.accepted.mean() > 0.9
+    assert moved.accepted[far_from_jump[:-1] & far_from_jump[1:]].all()
     trusted = np.flatnonzero(moved.accepted)
     true_s = r_peaks.times_s[devices.sources[trusted]]
     np.testing.assert_allclose(moved.times_s[trusted], true_s, atol=0.02)
@@ -112,3 +116,11 @@ def test_arrival_time_is_unknown_with_two_clocks(heart):
     r_peaks, pulses = heart().beats
     arrivals_ms = arrival_times_ms(r_peaks, pulses, align(r_peaks, pulses))
     assert np.isnan(arrivals_ms).sum() == 400
+
+
+def test_an_end_that_cannot_be_matched_is_named(heart):
+    noise_s = 215 + np.cumsum(np.random.default_rng(5).uniform(0.5, 1.2, 140))
+    devices = heart().keeping(slice(250)).with_false_pulses(noise_s)
+    alignment = align(*devices.beats)
+    assert devices.share_paired(alignment) >= 1 - DOUBTFUL_BEATS / 250
+    assert "assumed to run on" in alignment.reason

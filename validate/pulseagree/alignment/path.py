@@ -4,10 +4,12 @@ A clock that jumps leaves one line for another. A way may also follow no line fo
 """
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
+from pulseagree.alignment.evidence import SCALE_BEATS
 from pulseagree.alignment.lines import UNPAIRED
 from pulseagree.alignment.trials import PROOF_NATS, Trials, beats_chance
-from pulseagree.model import BoolArray, FloatArray, IntArray
+from pulseagree.model import FloatArray, IntArray
 
 NO_LINE = -1
 # The cost of a change of line. It exceeds the proof, so that a well-proved line carries through
@@ -16,6 +18,9 @@ SWITCH_NATS = 2 * PROOF_NATS
 # In a very steady stretch the reference adds only its own timing noise, so even the right line
 # may lose this much a beat.
 SLACK_NATS = 0.1
+# Near a change of line, each line's noise is measured partly where it is wrong. That can draw the
+# change out of place, so the beats there need more proof.
+NEAR_CHANGE_NATS = 2 * PROOF_NATS
 
 
 def likeliest_lines(trials: Trials) -> IntArray:
@@ -37,11 +42,14 @@ def proved_partners(trials: Trials) -> IntArray:
     partners = np.where(rows == NO_LINE, UNPAIRED, trials.partners[on_way])
     slack_nats = -SLACK_NATS * (partners != UNPAIRED)
     tilted_ways = _best_ways_nats(trials.weighed_against(partners), slack_nats)
-    proved = _unrivalled(trials, partners, tilted_ways)
+    proved = _margins_nats(trials, partners, tilted_ways) >= PROOF_NATS
+    plain_nats = _margins_nats(trials, partners, plain_ways)
     runs = np.cumsum(np.diff(rows, prepend=rows[0]) != 0)
     in_proved_run = (2 * np.bincount(runs, proved) > np.bincount(runs, partners != UNPAIRED))[runs]
-    reached = in_proved_run & _unrivalled(trials, partners, plain_ways)
-    return np.where(proved | reached, partners, UNPAIRED)
+    reached = in_proved_run & (plain_nats >= PROOF_NATS)
+    near_change = maximum_filter1d(np.diff(runs, prepend=0), SCALE_BEATS) > 0
+    blurred = near_change & (plain_nats < NEAR_CHANGE_NATS)
+    return np.where((proved | reached) & ~blurred, partners, UNPAIRED)
 
 
 def _best_rows(ways: FloatArray) -> IntArray:
@@ -49,12 +57,12 @@ def _best_rows(ways: FloatArray) -> IntArray:
     return np.where(rows == len(ways) - 1, NO_LINE, rows)
 
 
-def _unrivalled(trials: Trials, partners: IntArray, ways: FloatArray) -> BoolArray:
-    """For each beat, whether the ways that give it this partner rule out all the others."""
+def _margins_nats(trials: Trials, partners: IntArray, ways: FloatArray) -> FloatArray:
+    """For each beat, how far the best way that gives it this partner leads all the others."""
     paired = partners != UNPAIRED
     agrees = np.vstack([(trials.partners == partners) & paired, np.zeros_like(paired)])
     best = np.where(agrees, ways, -np.inf).max(axis=0)
-    return np.asarray(best - np.where(agrees, -np.inf, ways).max(axis=0) >= PROOF_NATS)
+    return np.asarray(best - np.where(agrees, -np.inf, ways).max(axis=0))
 
 
 def _best_ways_nats(nats: FloatArray, no_line_nats: FloatArray | float) -> FloatArray:

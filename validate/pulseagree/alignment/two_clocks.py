@@ -10,11 +10,12 @@ from pulseagree.alignment.curves import clock_from_curves
 from pulseagree.alignment.doubt import contenders
 from pulseagree.alignment.lines import as_pairs
 from pulseagree.alignment.pieces import GIVEN_OFFSET_REACH_S, Piece, match_pieces
-from pulseagree.alignment.result import APPROXIMATE_WITHIN_S, PPM, Alignment, Outcome
+from pulseagree.alignment.result import APPROXIMATE_WITHIN_S, PPM, Alignment, ClockJump, Outcome
 from pulseagree.alignment.trials import FEWEST_BEATS, beats_chance
 from pulseagree.model import Beats, FloatArray, IntArray
 
 MOST_CANDIDATES = 10
+NOTED_UNPAIRED_END_S = 30.0
 # A clock that is reset this often against its own drift keeps time; its intervals are what is off.
 FEWEST_RESETS = 3
 ASK_FOR_OFFSET = "Give --offset: an event's time in the PPG file minus its time in the ECG file."
@@ -100,19 +101,28 @@ def _agree(alignment: Alignment, rough: Clock, reference: Beats, test: Beats) ->
 
 
 def _what_was_found(found: Alignment, reference: Beats, test: Beats) -> str:
-    overlapping = found.to_reference_clock(test).between(*_overlap_s(found, reference, test))
+    overlap_s = _overlap_s(found, reference, test)
+    overlapping = found.to_reference_clock(test).between(*overlap_s)
     drift = f"a drift of {found.drift_ppm:+.0f} ppm" if found.drift_ppm else "no proven drift"
     match = (
         f"The intervals match at an offset of {found.offset_s:+.2f} s with {drift}, which pairs "
         f"{len(found.pairs)} of the {max(len(overlapping), len(found.pairs))} test beats in the "
         "overlap."
     )
-    if not found.jumps:
-        return match
-    largest = max(found.jumps, key=lambda jump: abs(jump.size_s))
-    often = "once," if len(found.jumps) == 1 else f"{len(found.jumps)} times, at most"
+    paired_s = reference.times_s[found.pairs[[0, -1], 0]]
+    if np.abs(paired_s - overlap_s).max() > NOTED_UNPAIRED_END_S:
+        match += (
+            f" They lie between {paired_s[0]:.0f} and {paired_s[1]:.0f} s; beyond that the clock "
+            "is assumed to run on without a jump."
+        )
+    return f"{match} {_jumps_in_words(found.jumps)}" if found.jumps else match
+
+
+def _jumps_in_words(jumps: tuple[ClockJump, ...]) -> str:
+    largest = max(jumps, key=lambda jump: abs(jump.size_s))
+    often = "once," if len(jumps) == 1 else f"{len(jumps)} times, at most"
     where = f"between {largest.start_s:.0f} and {largest.end_s:.0f} s"
-    return f"{match} The clock jumps {often} by {largest.size_s:+.2f} s {where}."
+    return f"The clock jumps {often} by {largest.size_s:+.2f} s {where}."
 
 
 def _approximate(clock: Clock) -> Alignment:
