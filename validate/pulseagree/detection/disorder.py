@@ -18,9 +18,9 @@ DISORDER_SHARE = 0.075
 FORECAST_GAIN = 0.85
 SURE_DISORDER_SHARE = 0.11
 # The vagus can slow the sinus node at once and erratically, but from a steady floor. Without order,
-# the shortest tenth of the intervals lie at least this far below the median.
-EARLY_SHARE = 0.12
-EARLY_PERCENTILE = 10
+# the lower of these percentiles of the intervals lies at least this far below the higher.
+EARLY_SHARE = 0.10
+EARLY_PERCENTILES = (10, 40)
 
 
 def disorderly(beats: Beats, resolution_ms: float) -> BoolArray:
@@ -39,9 +39,13 @@ def disorderly(beats: Beats, resolution_ms: float) -> BoolArray:
     allowed_ms = DISORDER_SHARE * level_ms + resolution_ms
     without_order = np.zeros(starts.size)
     for start, stop in runs(changes_ms > allowed_ms):
+        # A long spell is judged by itself, so that the rhythm around it does not hide its ends.
+        first, last = (start, stop) if stop - start > 2 * BLOCK_FORECASTS else (0, starts.size)
         for block in np.array_split(np.arange(start, stop), (stop - start) // BLOCK_FORECASTS + 1):
             middle = int(block.mean())
-            nearby = slice(max(middle - BLOCK_FORECASTS, 0), middle + BLOCK_FORECASTS)
+            nearby = slice(
+                max(middle - BLOCK_FORECASTS, first), min(middle + BLOCK_FORECASTS, last)
+            )
             # Early beats are often misshapen too, so the rejected ones count here.
             every_ms = intervals_ms[starts[nearby][0] : starts[nearby][-1] + length]
             without_order[block] = _has_early_beats(every_ms) and _defies_forecast(
@@ -51,7 +55,7 @@ def disorderly(beats: Beats, resolution_ms: float) -> BoolArray:
 
 
 def _has_early_beats(intervals_ms: FloatArray) -> bool:
-    early_ms, level_ms = np.percentile(intervals_ms, [EARLY_PERCENTILE, 50])
+    early_ms, level_ms = np.percentile(intervals_ms, EARLY_PERCENTILES)
     return bool(early_ms < (1 - EARLY_SHARE) * level_ms)
 
 

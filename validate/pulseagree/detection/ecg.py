@@ -4,19 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from pulseagree.detection.filtering import band_passed
-from pulseagree.detection.finishing import Detector, finish, no_beats, other_detector, run_detector
+from pulseagree.detection.filtering import band_passed, nearest
+from pulseagree.detection.finishing import (
+    Detector,
+    finish,
+    no_beats,
+    other_detector,
+    positions_of,
+    reject_adrift,
+    run_detector,
+)
 from pulseagree.detection.mending import Mended, mend
 from pulseagree.detection.neurokit import NEUROKIT_ECG_DETECTORS
 from pulseagree.detection.pacing import PACED_NOTE, has_pacing_spike
 from pulseagree.detection.pan_tompkins import find_qrs
 from pulseagree.detection.qrs import Complexes, match_complexes, moved_to_qrs, without_echoes
-from pulseagree.detection.qrs_energy import check_rate, energy_peaks
+from pulseagree.detection.qrs_energy import REFRACTORY_S, check_rate, energy_peaks
 from pulseagree.detection.shapes import share_nearby, touching
 from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
 from pulseagree.detection.templates import typical_beats
 from pulseagree.detection.usual_beat import hidden_qrs_s, usual_beat
-from pulseagree.model import Beats, BoolArray, Rejection, Signal
+from pulseagree.model import Beats, FloatArray, IntArray, Rejection, Signal
 
 DEFAULT_ECG_METHOD = "pan_tompkins"
 ECG_METHODS: dict[str, Detector | None] = {
@@ -31,6 +39,10 @@ SHAPE_BAND_HZ = (2.0, 28.0)
 # A clipped R wave can still be timed by its flanks. A saturated amplifier stays on its rail.
 SHORTEST_CLIP_S = 0.15
 QRS_REACH_S = 0.08
+# In noise, the peaks of the QRS energy are only a few times the troughs beside them. So they are
+# when tall T waves fill the time between fast beats, but those beats repeat exactly.
+PROMINENCE = 8.0
+CROWDED_PROMINENCE = 1.5
 FEWEST_NORMAL_SHARE = 0.3
 FEWEST_PROMINENT_SHARE = 0.5
 
@@ -59,20 +71,21 @@ def detect_r_peaks(ecg: Signal, method: str | Detector = DEFAULT_ECG_METHOD) -> 
     usual = [usual_beat(wave, ecg.start_s + typical / shaped.rate_hz) for wave in (ecg, shaped)]
     if shift := round(hidden_qrs_s(*usual) * shaped.rate_hz):
         rough, typical = moved_to_qrs(shaped, rough, typical, shift), typical + shift
-    complexes = without_echoes(match_complexes(shaped, rough, typical), shaped.rate_hz)
+    complexes = without_echoes(match_complexes(shaped, rough, typical), shaped)
     times_s = shaped.start_s + complexes.positions / shaped.rate_hz
     points_down = complexes.points_down
     if detector is not None:
         times_s = run_detector(detector, mended, turn_over=points_down)
     if times_s.size < 2:
         return no_beats(ecg)
-    chosen = peaks.nearest((times_s - shaped.start_s) * shaped.rate_hz)
     if detector is not None:
-        complexes = match_complexes(shaped, peaks.positions[chosen], typical)
+        rough = _nearest_qrs(complexes.positions, positions_of(times_s, shaped), shaped.rate_hz)
+        complexes = match_complexes(shaped, rough, typical)
 
     beats = replace(Beats.from_times(times_s), span_s=(ecg.start_s, ecg.end_s))
     beats = mended.faults.reject(beats, QRS_REACH_S)
-    beats = _reject_by_shape(beats, complexes, peaks.prominent(chosen))
+    beats = _reject_by_shape(beats, complexes, peaks.prominence(complexes.positions))
+    beats = reject_adrift(beats, shaped.start_s + complexes.positions / shaped.rate_hz)
     if points_down and beats.accepted.any():
         beats = beats.noting("The QRS points down, so the ECG was turned over.")
     if has_pacing_spike(*usual) and beats.accepted.any():
@@ -84,7 +97,14 @@ def in_qrs_band(mended: Mended) -> Signal:
     return mended.filtered(WORKING_RATE_HZ, lambda wave: band_passed(wave, SHAPE_BAND_HZ))
 
 
-def _reject_by_shape(beats: Beats, complexes: Complexes, prominent: BoolArray) -> Beats:
+def _nearest_qrs(ours: FloatArray, theirs: IntArray, rate_hz: float) -> IntArray:
+    """Some detectors mark a beat well off its QRS, so ours stands in where we found one near."""
+    near = np.rint(ours[nearest(ours, theirs)]).astype(np.intp)
+    return np.where(np.abs(near - theirs) < REFRACTORY_S * rate_hz, near, theirs)
+
+
+def _reject_by_shape(beats: Beats, complexes: Complexes, prominence: FloatArray) -> Beats:
+    prominent = prominence > np.where(complexes.exact, CROWDED_PROMINENCE, PROMINENCE)
     normal = complexes.family >= 0
     noisy = (share_nearby(normal) < FEWEST_NORMAL_SHARE) | (
         share_nearby(prominent) < FEWEST_PROMINENT_SHARE

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from pulseagree.detection.mending import Mended
 from pulseagree.detection.rhythm import clean_rhythm
-from pulseagree.model import Beats, DataError, FloatArray, IntArray, Signal, suggestion
+from pulseagree.model import Beats, DataError, FloatArray, IntArray, Rejection, Signal, suggestion
 from pulseagree.model.arrays import float_vector
 
 Detector = Callable[[Signal], ArrayLike]
 
 WHOLE_WITHIN_SAMPLES = 1e-3
+# A detector may mark any point of a beat, but about the same point each time.
+ADRIFT_S = 0.1
 
 
 def other_detector(method: str | Detector, named: Mapping[str, Detector | None]) -> Detector | None:
@@ -41,6 +43,12 @@ def run_detector(detector: Detector, mended: Mended, turn_over: bool) -> FloatAr
             f"{wave.end_s:g} s. Return times in seconds, not sample numbers."
         )
     return times_s[~mended.faults.blank_at(times_s)]
+
+
+def reject_adrift(beats: Beats, waves_s: FloatArray) -> Beats:
+    """Rejects intervals unlike those between the waves that their beats stand for."""
+    adrift = np.abs(np.diff(beats.times_s - waves_s)) > ADRIFT_S
+    return beats.rejecting(adrift, Rejection.MISSHAPEN)
 
 
 def positions_of(times_s: FloatArray, wave: Signal) -> IntArray:

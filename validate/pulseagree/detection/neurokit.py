@@ -10,8 +10,9 @@ import numpy as np
 from pulseagree.detection.finishing import Detector
 from pulseagree.model import DataError, FloatArray, Signal
 
-ECG_NAMES = ("neurokit", "pantompkins", "hamilton", "elgendi", "engzee", "kalidas", "rodrigues")
+ECG_NAMES = ("neurokit", "pantompkins", "hamilton", "elgendi", "engzee", "kalidas")
 PPG_NAMES = ("elgendi", "charlton")
+FEW_BEATS_S = 10.0
 PEAKS_KEYS = {"ecg": "ECG_R_Peaks", "ppg": "PPG_Peaks"}
 
 
@@ -32,10 +33,10 @@ def _detect(kind: Literal["ecg", "ppg"], name: str, wave: Signal) -> FloatArray:
         try:
             cleaned = clean(wave.samples, rate_hz, method=name if kind == "ecg" else "elgendi")
             peaks = find(cleaned, sampling_rate=rate_hz, method=name)[PEAKS_KEYS[kind]]
-        except IndexError:
-            # This is how several of them say that they found no beat.
-            peaks = []
         except Exception as error:
+            # This is how several of them say that they found no beat.
+            if isinstance(error, IndexError) or wave.duration_s < FEW_BEATS_S:
+                return np.zeros(0)
             raise DataError(
                 f"The detector 'neurokit2:{name}' failed on {wave.duration_s:g} s at "
                 f"{wave.rate_hz:g} Hz ({error}). Choose another method."

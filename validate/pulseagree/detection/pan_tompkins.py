@@ -23,7 +23,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pulseagree.detection.blocks import beat_blocks
-from pulseagree.detection.qrs_energy import EnergyPeaks
+from pulseagree.detection.qrs_energy import REFRACTORY_S, EnergyPeaks
 from pulseagree.model import IntArray
 
 T_WAVE_WITHIN_S = 0.360
@@ -160,8 +160,8 @@ class _Decisions:
         apart_s = abs(wave.time_s - qrs.time_s)
         if apart_s >= T_WAVE_WITHIN_S:
             return False
-        same_beat = apart_s < min(SAME_BEAT_WITHIN_S, self.rhythm.mean_s / 3)
-        return wave.slope < (1.0 if same_beat else T_WAVE_SLOPE_SHARE) * qrs.slope
+        same_beat = apart_s < max(REFRACTORY_S, min(SAME_BEAT_WITHIN_S, self.rhythm.mean_s / 3))
+        return wave.slope <= (1.0 if same_beat else T_WAVE_SLOPE_SHARE) * qrs.slope
 
     def accept(self, peak: _Peak, learning_rate: float) -> None:
         if self.belongs_to(self.last, peak):

@@ -15,6 +15,7 @@ from pulseagree.detection.finishing import (
     no_beats,
     other_detector,
     positions_of,
+    reject_adrift,
     run_detector,
 )
 from pulseagree.detection.mending import Mended, mend
@@ -69,9 +70,10 @@ def detect_pulses(
 
     beats = replace(Beats.from_times(times_s), span_s=(ppg.start_s, ppg.end_s))
     beats = reject_misshapen(mended.faults.reject(beats, RISE_REACH_S), rises)
+    rise_times_s = smooth.start_s + rises.steepest / smooth.rate_hz
+    beats = reject_adrift(beats, rise_times_s)
     if upside_down and beats.accepted.any():
         beats = beats.noting("The PPG falls as the pulse arrives, so it was turned over.")
-    rise_times_s = smooth.start_s + rises.steepest / smooth.rate_hz
     # The amplitudes need a filtered copy of their own, and a day's worth of both is too much.
     del smooth, rises
     return finish(replace(beats, amplitudes=pulse_amplitudes(working, rise_times_s)), ppg)

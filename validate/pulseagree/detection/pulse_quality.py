@@ -27,6 +27,10 @@ FEWEST_GOOD_SHARE = 0.6
 # A pulse rises about twice as fast as it falls. A swinging limb goes both ways alike.
 LOPSIDED_FACTOR = 1.35
 CLEAREST_PERCENTILE = 90
+# A wave that is not plainly lopsided is believed only if even its slopes repeat closely. Under
+# strong steps they do not, since the true pulse wanders across them.
+PLAINLY_LOPSIDED_FACTOR = 1.6
+STEADY_SLOPES = 0.98
 FALL_WITHIN_SHARE = 0.75
 
 SYMMETRIC_NOTE = (
@@ -46,6 +50,7 @@ def reject_misshapen(beats: Beats, rises: Rises) -> Beats:
         (share_nearby(good) < FEWEST_GOOD_SHARE)
         | (running_median(likeness, GROUP_BEATS) < STEADY_SHAPE)
         | (lopsided < min(LOPSIDED_FACTOR, clearest / LOPSIDED_FACTOR))
+        | _with_unsteady_slopes(lopsided < PLAINLY_LOPSIDED_FACTOR, rises)
     )
     beats = beats.rejecting(touching(noisy), Rejection.NOISE)
     beats = beats.rejecting(touching(~good), Rejection.MISSHAPEN)
@@ -56,6 +61,15 @@ def reject_misshapen(beats: Beats, rises: Rises) -> Beats:
 def _of_usual_height(heights: FloatArray) -> BoolArray:
     usual = running_median(heights, HEIGHT_BEATS)
     return (heights < SAME_HEIGHT_FACTOR * usual) & (heights > usual / SAME_HEIGHT_FACTOR)
+
+
+def _with_unsteady_slopes(suspect: BoolArray, rises: Rises) -> BoolArray:
+    if not suspect.any():
+        return suspect
+    likeness = local_likeness(
+        rises.samples, steepest_slope(rises), COMPARED_SHARES, TEMPLATE_GROUPS, of_slopes=True
+    )
+    return suspect & (running_median(likeness, GROUP_BEATS) < STEADY_SLOPES)
 
 
 def _rise_over_fall(rises: Rises) -> FloatArray:

@@ -22,6 +22,7 @@ SURELY_SAME_SHAPE = 0.95
 WITH_T_WAVE_SHARES = np.linspace(-0.1, 0.45, 32)
 WITH_T_WAVE_GROUPS = 21
 SURELY_SAME_WITH_T_WAVE = 0.90
+EXACT_SHAPE = 0.97
 UNLIKE_FACTOR = 6.0
 USUAL_BEATS = 151
 SIZE_BEATS = 31
@@ -40,10 +41,14 @@ SAME_BEAT_S = 0.1
 
 @dataclass(frozen=True)
 class Complexes:
-    """Each R peak's position between samples, and which normal shape it has, or -1 for none."""
+    """Each R peak's position between samples, and which normal shape it has, or -1 for none.
+
+    `exact` marks the beats that are all but copies of the commonest, T wave included.
+    """
 
     positions: FloatArray
     family: IntArray
+    exact: BoolArray
     points_down: bool
 
 
@@ -51,7 +56,8 @@ def match_complexes(ecg: Signal, rough: IntArray, typical: IntArray) -> Complexe
     template = template_of(ecg, typical)
     points_down = bool(-template.min() > template.max())
     fits = fit_template(ecg, rough, template)
-    family = np.where(_is_normal(ecg, fits), 0, -1)
+    normal, exact = _normal_and_exact(ecg, fits)
+    family = np.where(normal, 0, -1)
     positions = fits.positions.copy()
     unlike = fits.likeness < SAME_SHAPE
     positions[unlike] = _own_peaks(ecg, rough[unlike], points_down)
@@ -62,11 +68,11 @@ def match_complexes(ecg: Signal, rough: IntArray, typical: IntArray) -> Complexe
             break
         start, stop = stretches[lengths.argmax()]
         fits = fit_template(ecg, rough, template_of(ecg, typical_beats(ecg, rough[start:stop])))
-        joining = _lasting(_is_normal(ecg, fits) & (family < 0), rough, family >= 0)
+        joining = _lasting(_normal_and_exact(ecg, fits)[0] & (family < 0), rough, family >= 0)
         if not joining.any():
             break
         family[joining], positions[joining] = number, fits.positions[joining]
-    return Complexes(positions, family, points_down)
+    return Complexes(positions, family, exact, points_down)
 
 
 def moved_to_qrs(ecg: Signal, rough: IntArray, typical: IntArray, shift: int) -> IntArray:
@@ -76,8 +82,11 @@ def moved_to_qrs(ecg: Signal, rough: IntArray, typical: IntArray, shift: int) ->
     return np.sort(np.where(there > here, rough + shift, rough))
 
 
-def without_echoes(complexes: Complexes, rate_hz: float) -> Complexes:
-    """Drops odd waves close to a normal beat, where the rhythm leaves no room for another."""
+def without_echoes(complexes: Complexes, ecg: Signal) -> Complexes:
+    """Drops odd waves close to a normal beat, where the rhythm leaves no room for another.
+
+    Beats found twice go too, and those whose peak lies beyond an end of the signal.
+    """
     order = np.argsort(complexes.positions, kind="stable")
     positions, family = complexes.positions[order], complexes.family[order]
     kept = np.ones(positions.size, dtype=bool)
@@ -86,23 +95,31 @@ def without_echoes(complexes: Complexes, rate_hz: float) -> Complexes:
         slot = (np.searchsorted(anchors, positions) - 1).clip(0, spans.size - 1)
         distance = np.abs(positions - anchors[[slot, slot + 1]]).min(axis=0)
         no_room = spans < ECHO_ROOM_FACTOR * running_median(spans, LASTING_BEATS | 1)
-        kept = (family >= 0) | ~no_room[slot] | (distance > ECHO_WITHIN_S * rate_hz)
-    kept[kept] = np.diff(positions[kept], prepend=-np.inf) > SAME_BEAT_S * rate_hz
-    return replace(complexes, positions=positions[kept], family=family[kept])
+        kept = (family >= 0) | ~no_room[slot] | (distance > ECHO_WITHIN_S * ecg.rate_hz)
+    kept &= (positions >= 0) & (positions <= ecg.samples.size - 1)
+    kept[kept] = np.diff(positions[kept], prepend=-np.inf) > SAME_BEAT_S * ecg.rate_hz
+    return replace(
+        complexes,
+        positions=positions[kept],
+        family=family[kept],
+        exact=complexes.exact[order][kept],
+    )
 
 
-def _is_normal(ecg: Signal, fits: Fits) -> BoolArray:
+def _normal_and_exact(ecg: Signal, fits: Fits) -> tuple[BoolArray, BoolArray]:
     normal = fits.likeness > SAME_SHAPE
     normal[normal] = _as_close_as_usual(fits.likeness[normal], SURELY_SAME_SHAPE)
     # A ventricular beat can pass for a normal one until its T wave comes.
     with_t_wave = local_likeness(
         ecg.samples, fits.positions[normal], WITH_T_WAVE_SHARES, WITH_T_WAVE_GROUPS
     )
+    exact = normal.copy()
+    exact[normal] = np.minimum(fits.likeness[normal], with_t_wave) > EXACT_SHAPE
     normal[normal] = _as_close_as_usual(with_t_wave, SURELY_SAME_WITH_T_WAVE)
     sizes = fits.sizes[normal]
     usual = running_median(sizes, SIZE_BEATS)
     normal[normal] = (sizes < SAME_SIZE_FACTOR * usual) & (sizes > usual / SAME_SIZE_FACTOR)
-    return normal
+    return normal, exact
 
 
 def _as_close_as_usual(likeness: FloatArray, surely_same: float) -> BoolArray:

@@ -11,17 +11,16 @@ from pulseagree.detection.filtering import (
     around,
     band_passed,
     beat_block,
+    nearest,
     offsets_between,
     usual_peak,
 )
-from pulseagree.model import BoolArray, DataError, FloatArray, IntArray, Signal
+from pulseagree.model import DataError, FloatArray, IntArray, Signal
 
 PASS_BAND_HZ = (5.0, 15.0)
 INTEGRATION_S = 0.150
 REFRACTORY_S = 0.200
 LARGEST_PEAK_FACTOR = 3.0
-# In noise, the peaks of the QRS energy are only a few times the troughs beside them.
-PROMINENCE = 8.0
 
 
 @dataclass(frozen=True)
@@ -45,14 +44,13 @@ class EnergyPeaks:
     usual_filtered: FloatArray
     troughs: FloatArray
 
-    def nearest(self, positions: FloatArray) -> IntArray:
-        """The number of the peak nearest to each position."""
-        return np.searchsorted((self.positions[:-1] + self.positions[1:]) / 2, positions)
-
-    def prominent(self, chosen: IntArray) -> BoolArray:
-        """Whether each chosen peak stands well above the quiet times on both sides of it."""
+    def prominence(self, beats: FloatArray) -> FloatArray:
+        """How many times as high each beat's peak is as the quiet times on both sides of it."""
+        chosen = nearest(self.positions, beats)
         troughs = np.minimum.reduceat(np.append(self.troughs, 0.0), np.append(0, chosen + 1))
-        return self.integrated[chosen] > PROMINENCE * np.maximum(troughs[:-1], troughs[1:])
+        heights = self.integrated[chosen]
+        floors = np.maximum(troughs[:-1], troughs[1:])
+        return np.divide(heights, floors, out=np.full(heights.size, np.inf), where=floors > 0)
 
 
 def check_rate(wave: Signal) -> None:

@@ -34,6 +34,8 @@ def at_lower_rate(wave: Signal, rate_hz: float, filtered: bool = False) -> Signa
 
     Without `filtered`, what is too fast for the new rate aliases, as in Giardino's simulation.
     """
+    if not rate_hz > 0:
+        raise DataError(f"A rate of {rate_hz:g} Hz is not possible. Give samples per second.")
     if not holds_rate(wave, rate_hz):
         raise DataError(
             f"A signal at {wave.rate_hz:g} Hz cannot show what {rate_hz:g} Hz would have seen. "
@@ -42,8 +44,10 @@ def at_lower_rate(wave: Signal, rate_hz: float, filtered: bool = False) -> Signa
     step = wave.rate_hz / rate_hz
     whole = math.isclose(step, round(step), rel_tol=SAME_RATE_WITHIN)
     known = np.isfinite(wave.samples)
-    if (whole and round(step) == 1) or known.sum() < 2:
+    if whole and round(step) == 1:
         return wave
+    if known.sum() < 2:
+        return replace(wave, samples=np.full(math.ceil(known.size / step), np.nan), rate_hz=rate_hz)
     positions = np.arange(wave.samples.size)
     samples = np.interp(positions, positions[known], wave.samples[known])
     if filtered:

@@ -75,8 +75,9 @@ def clean_rhythm(beats: Beats, resolution_ms: float = 0.0) -> Beats:
 def _reject_mistimed(beats: Beats, judged: BoolArray, resolution_ms: float) -> Beats:
     stick = _yardstick(beats, resolution_ms)
     beats = beats.rejecting(_missed(stick, beats.accepted), Rejection.MISSED_BEAT)
-    beats = beats.rejecting(_split_in_two(stick), Rejection.EXTRA_BEAT)
-    beats = beats.rejecting(_premature(stick, judged), Rejection.ECTOPIC)
+    halves = _split_in_two(stick)
+    beats = beats.rejecting(halves, Rejection.EXTRA_BEAT)
+    beats = beats.rejecting(_premature(stick, judged, halves), Rejection.ECTOPIC)
     return beats.rejecting(_stray(stick, beats.accepted), Rejection.IMPLAUSIBLE)
 
 
@@ -124,11 +125,11 @@ def _split_in_two(stick: _Yardstick) -> BoolArray:
     return np.asarray(first | _previous(first))
 
 
-def _premature(stick: _Yardstick, judged: BoolArray) -> BoolArray:
+def _premature(stick: _Yardstick, judged: BoolArray, halves: BoolArray) -> BoolArray:
     """Intervals that end at an early beat, or at a run of them, and the pause that follows.
 
     The sinus node speeds up over several beats. An ectopic focus takes over at once, and gives
-    way at once.
+    way at once. An extra beat, which splits an interval into `halves`, leaves no pause.
     """
     intervals_ms, jump_ms = stick.intervals_ms, stick.jump_ms
     rises = np.append(np.diff(intervals_ms) > jump_ms[1:], False)
@@ -139,7 +140,7 @@ def _premature(stick: _Yardstick, judged: BoolArray) -> BoolArray:
 
     falls_ms = np.where(rises, REBOUNDING_FALL_SHARE, 1.0) * jump_ms
     early = np.zeros(intervals_ms.size, dtype=bool)
-    for start in np.flatnonzero(before_ms - intervals_ms > falls_ms).tolist():
+    for start in np.flatnonzero((before_ms - intervals_ms > falls_ms) & ~halves).tolist():
         ceiling_ms = min(before_ms[start], stick.level_ms[max(start - LEVEL_INTERVALS // 2, 0)])
         run_ms = intervals_ms[start : start + LONGEST_EARLY_RUN]
         length = int(np.argmax(run_ms > ceiling_ms - jump_ms[start] / 2))

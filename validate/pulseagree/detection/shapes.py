@@ -12,6 +12,8 @@ from pulseagree.model import BoolArray, FloatArray
 
 # The usual shape is learnt anew for each group, since it changes with heart rate and posture.
 GROUP_BEATS = 31
+# All groups at least this clean have the same say in it.
+CLEAN_UNLIKENESS = 0.02
 NEIGHBOURHOOD_BEATS = 15
 
 
@@ -37,11 +39,16 @@ def median_row(rows: FloatArray) -> FloatArray:
 
 
 def local_likeness(
-    samples: FloatArray, positions: FloatArray, shares: FloatArray, template_groups: int
+    samples: FloatArray,
+    positions: FloatArray,
+    shares: FloatArray,
+    template_groups: int,
+    of_slopes: bool = False,
 ) -> FloatArray:
     """The correlation of each beat with the usual shape in the `template_groups` around it.
 
     `shares` are the points that are compared, in shares of an interval from the beat's position.
+    Slopes show fine differences better, and noise too.
     """
     if (count := positions.size) < 2:
         return np.zeros(count)
@@ -50,21 +57,27 @@ def local_likeness(
 
     def shapes_of(block: slice) -> NDArray[Any]:
         points = positions[block, None] + paces[block, None] * shares
+        values = read_between(samples, points)
         # Single precision halves the memory that a day of shapes takes.
-        return unit_shapes(read_between(samples, points)).astype(np.float32)
+        return unit_shapes(np.diff(values) if of_slopes else values).astype(np.float32)
 
     shapes = by_beat_blocks(shapes_of, count)
-    length = min(GROUP_BEATS, count)
-    groups = shapes[: count - count % length].reshape(-1, length, shares.size)
-    # Where beats are unlike each other their median is small, so artefacts add little to the sum.
-    medians = np.concatenate(
-        [median_row(part) for part in np.array_split(groups, count // BLOCK_BEATS + 1)]
-    )
-    templates = unit_shapes(running_mean(medians, template_groups))
-    group = np.minimum(np.arange(count) // length, len(groups) - 1)
+    members = np.arange(0, count, GROUP_BEATS).clip(max=max(count - GROUP_BEATS, 0))[:, None]
+    members = members + np.arange(min(GROUP_BEATS, count))
+    parts = np.array_split(members, count // BLOCK_BEATS + 1)
+    votes = np.concatenate([_weighted_medians(shapes[part]) for part in parts])
+    templates = unit_shapes(running_mean(votes, template_groups))
+    group = np.arange(count) // GROUP_BEATS
     return by_beat_blocks(
         lambda block: np.einsum("ij,ij->i", shapes[block], templates[group[block]]), count
     )
+
+
+def _weighted_medians(groups: FloatArray) -> FloatArray:
+    """Each group's median shape, weighted so that a group of artefacts has little say."""
+    medians = unit_shapes(median_row(groups))
+    unlikeness = 1 - median_row(groups @ medians[:, :, None])
+    return np.asarray(medians / np.maximum(unlikeness, CLEAN_UNLIKENESS))
 
 
 def share_nearby(good: BoolArray) -> FloatArray:

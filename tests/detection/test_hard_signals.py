@@ -1,0 +1,77 @@
+"""Inputs that have broken other tools."""
+
+import numpy as np
+import pytest
+
+from pulseagree.detection import detect_pulses, detect_r_peaks
+from pulseagree.indices import compute_indices
+from pulseagree.model import Signal
+
+DAMAGE = {
+    "inverted": lambda x, t: -x,
+    "counts with a large offset": lambda x, t: np.rint(400 * x).astype(np.int32) + 8_000_000,
+    "units of 1e-6": lambda x, t: 1e-6 * x,
+    "one NaN": lambda x, t: np.where(t == 50, np.nan, x),
+    "one infinity": lambda x, t: np.where(t == 50, np.inf, x),
+    "ten seconds of NaN": lambda x, t: np.where((t > 50) & (t < 60), np.nan, x),
+    "a flat first 20 s": lambda x, t: np.where(t < 20, 0, x),
+    "a spike in the first sample": lambda x, t: x + 200 * (t == 0),
+    "a spike in the first second": lambda x, t: x + 200 * (t == 0.5),
+    "50 Hz hum": lambda x, t: x + 0.5 * np.sin(2 * np.pi * 50 * t),
+    "60 Hz hum": lambda x, t: x + 0.5 * np.sin(2 * np.pi * 60 * t),
+    "a tenfold drop in gain": lambda x, t: x * np.where(t > 150, 0.1, 1),
+}
+NOISE = {
+    "white": lambda steps: steps,
+    "drifting": np.cumsum,
+    "slowly drifting": lambda steps: steps.cumsum().cumsum(),
+}
+
+
+def rmssd(beats):
+    return compute_indices(beats, ["rmssd"])["rmssd"]
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damage_leaves_rmssd_within_six_percent(case, kind, damage):
+    one = case(kind, duration_s=300)
+    beats = one.found_in(DAMAGE[damage](one.wave.samples, one.wave.times_s))
+    assert rmssd(beats) == pytest.approx(rmssd(one.detect(one.wave)), rel=0.06)
+    assert one.errors_ms(beats).max() < 10
+    assert one.share_kept(beats) > 0.9
+
+
+@pytest.mark.parametrize("bpm", [50, 65, 100])
+def test_tall_t_waves_and_second_waves_leave_rmssd_within_six_percent(case, kind, bpm):
+    plain = case(kind, heart_rate_bpm=bpm)
+    tall = case(kind, heart_rate_bpm=bpm, t_wave_height=1.5, second_wave_height=0.8)
+    beats = tall.detect(tall.wave)
+    assert rmssd(beats) == pytest.approx(rmssd(plain.detect(plain.wave)), rel=0.06)
+    assert tall.share_kept(beats) > 0.97
+
+
+@pytest.mark.parametrize("detect", [detect_r_peaks, detect_pulses])
+@pytest.mark.parametrize("rate_hz", [40, 125, 300])
+@pytest.mark.parametrize("noise", NOISE)
+def test_noise_gives_no_index(detect, rate_hz, noise):
+    for seed in range(3):
+        steps = np.random.default_rng(seed).normal(size=300 * rate_hz)
+        beats = detect(Signal(NOISE[noise](steps), rate_hz))
+        assert not beats.accepted.any()
+        assert np.isnan(list(compute_indices(beats).values())).all()
+
+
+@pytest.mark.parametrize("detect", [detect_r_peaks, detect_pulses])
+@pytest.mark.parametrize("hz", [0.25, 50])
+def test_breathing_or_hum_alone_gives_no_interval(detect, hz):
+    times_s = np.arange(36_000) / 300
+    assert not detect(Signal(np.sin(2 * np.pi * hz * times_s), 300)).accepted.any()
+
+
+def test_a_flat_line_and_one_second_give_no_beats(case, kind):
+    one = case(kind)
+    for samples in (np.full(9000, 3.3), np.full(9000, np.nan), one.wave.samples[:300]):
+        beats = one.found_in(samples)
+        assert len(beats) == 0
+        assert beats.span_s == (0, samples.size / 300)
+        assert np.isnan(list(compute_indices(beats).values())).all()
