@@ -137,3 +137,21 @@ def test_intervals_of_slow_paced_breathing_are_not_taken_for_a_pulse_wave(write)
 def test_a_unit_in_doubt_is_refused(write, lines, cause):
     with pytest.raises(ReadError, match=cause):
         read(write("a.txt", *lines))
+
+
+@pytest.mark.parametrize(
+    "stamp", [str, lambda end_s: datetime.fromtimestamp(end_s, UTC).isoformat()]
+)
+def test_rows_with_the_newest_first_are_refused(write, rr_ms, stamp):
+    rows = [
+        f"{stamp(UNIX_S + end)},{rr}" for end, rr in zip(rr_ms.cumsum() / 1000, rr_ms, strict=True)
+    ]
+    with pytest.raises(ReadError, match="runs backwards"):
+        read(write("a.csv", "time,rr", *reversed(rows)))
+
+
+def test_several_peoples_intervals_are_not_one_recording(write, rr_ms):
+    rows = [f"P{row // 200},{rr}" for row, rr in enumerate(rr_ms)]
+    assert beats_in(write("a.csv", "Subject ID,rr", *rows[:200])).intervals_ms.size == 200
+    with pytest.raises(ReadError, match=r"more than one person.*'P0' and 'P1'"):
+        read(write("a.csv", "Subject ID,rr", *rows))

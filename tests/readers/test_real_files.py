@@ -15,13 +15,19 @@ OPTIONS = {
 NORDLING = {"rate_hz": 50, "ppg": 2, "ecg": 3}
 
 
+def device_files(data):
+    """Each entry of expected.json that describes a file, with the file and its options."""
+    for entry in json.loads((data / "devices/expected.json").read_text()):
+        if "path" in entry:
+            options = NORDLING if entry["kind"] == "nordling" else OPTIONS.get(entry["path"], {})
+            yield entry, data / "devices" / entry["path"], options
+
+
 def test_every_device_sample_is_read_as_its_own_library_reads_it(data):
-    entries = json.loads((data / "devices/expected.json").read_text())
-    files = [entry for entry in entries if "path" in entry]
+    files = list(device_files(data))
     assert len(files) > 40
-    for entry in files:
-        options = NORDLING if entry["kind"] == "nordling" else OPTIONS.get(entry["path"], {})
-        recording = read(data / "devices" / entry["path"], **options)
+    for entry, path, options in files:
+        recording = read(path, **options)
         for expected in entry["channels"]:
             name, role = expected["name"], Role(expected["role"])
             channel = recording.channel(name) if name else recording.preferred(role)
@@ -33,6 +39,21 @@ def test_every_device_sample_is_read_as_its_own_library_reads_it(data):
             else:
                 rate_hz = channel.data.rate_hz
                 assert rate_hz == pytest.approx(expected["rate_hz"], rel=3e-4), entry["path"]
+
+
+def test_every_waveform_gives_the_heart_rate_that_a_simple_peak_finder_does(data, cli):
+    found_bpm, expected_bpm = {}, {}
+    for entry, path, options in device_files(data):
+        known = [c for c in entry["channels"] if c["role"] != "intervals" and c.get("mean_hr_bpm")]
+        flags = [f"--{name.removesuffix('_hz')}={value}" for name, value in options.items()]
+        channels = cli("indices", path, *flags, "--json").json["channels"] if known else []
+        for expected in known:
+            key = "name" if expected["name"] else "role"
+            (channel,) = (each for each in channels if each[key] == expected[key])
+            found_bpm[entry["path"], expected[key]] = channel["indices"]["mean_hr"]
+            expected_bpm[entry["path"], expected[key]] = expected["mean_hr_bpm"]
+    assert len(expected_bpm) > 40
+    assert found_bpm == pytest.approx(expected_bpm, abs=2)
 
 
 @pytest.mark.parametrize("name", [*OPTIONS])
@@ -100,5 +121,9 @@ def test_bare_numbers_are_intervals_only_if_they_are(data):
         recording = read(path)
         assert not looks_like_intervals(500 + 200 * recording.ecg.samples), path
         assert not looks_like_intervals(500 + 200 * recording.ppg.samples), path
+        assert not looks_like_intervals(np.rint(500 + 40 * recording.ppg.samples[:3000])), path
+    for name in ("welltory/subject_02/PPG.csv", "polar/Polar_Sense_PPG.txt"):
+        samples = read(data / "devices" / name).ppg.samples
+        assert not looks_like_intervals(500 + 20 * (samples - samples.mean()) / samples.std()), name
     for path in sorted(data.glob("meditation/*/*")):
         assert looks_like_intervals(60_000 / np.loadtxt(path)[:, 1]), path

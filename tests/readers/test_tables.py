@@ -185,3 +185,19 @@ def test_numbers_survive_any_dialect(tmp_path_factory, rows, separator, decimal,
     path.write_bytes(text.getvalue().encode())
     table = read_table(path)
     assert list(zip(table.numbers("a"), table.numbers("b"), strict=True)) == rows
+
+
+@pytest.mark.parametrize(
+    ("lines", "warnings"),
+    [
+        (["a;b", "261,545;270,112", "198,004;201,330"], 2),
+        (["a\tb", "261,545\t3", "198,004\t4"], 1),
+        (["a;b", "261.545;270.112", "198.004;201.330"], 2),
+        (["a;b", "261,545;0,112", "198,004;201,330"], 0),
+        (["a;b", "261,545;2,000,000", "198,004;3,000,000"], 0),
+        (["a,b", "261.545,270.112", "198.004,201.330"], 0),
+    ],
+)
+def test_numbers_that_may_all_be_thousands_get_a_warning(write, lines, warnings):
+    found = read_table(write("table.csv", *lines)).warnings("a", "b")
+    assert ["thousands separator" in each for each in found] == [True] * warnings

@@ -15,14 +15,14 @@ WESTERN = "cp1252"
 _CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp950", "cp949", WESTERN, "mac_roman"]
 # Accented letters stand alone or in pairs; other scripts make longer runs.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL_CHARACTERS = bytes([*range(0x09), *range(0x0E, 0x1A), *range(0x1C, 0x20)])
 
 
 def encoding_of(start: bytes) -> str | None:
     """The encoding of the text that starts with these bytes, or None if they are not text."""
     encoding = _marked(start) or _unmarked_utf16(start)
     if encoding is None:
-        if _CONTROL_CHARACTERS.search(start.decode("latin-1")):
+        if any(byte in start for byte in _CONTROL_CHARACTERS):
             return None
         return "utf-8" if _is_mostly_utf8(start) else _code_page(start)
     is_text = _decodes(start, encoding) and "\0" not in start.decode(encoding, "ignore")

@@ -8,6 +8,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from pulseagree.model import Beats, Channel, Marker, ReadError, Recording, Role, Signal
 from pulseagree.readers import roles
@@ -96,6 +97,8 @@ def read(
         if not any(channel.size for channel in recording.channels):
             raise ReadError(f"{recording.source} holds no samples and no beats. Export it again.")
         recording = roles.choose(roles.settle_roles(recording), ecg, ppg)
+        # Arrow would keep the memory that it parsed in, which the analysis needs next.
+        pa.default_memory_pool().release_unused()
         return _with_warnings(_from_zero(recording), rate_hz)
 
 

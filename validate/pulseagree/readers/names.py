@@ -30,6 +30,7 @@ _COUNTER = _any_word(
     "^(?:(?:sample|frame|row|beat)s?_?)?(?:index|idx|number|num|no|nr|n|count|counter)$ "
     "^samples?$ ^frames?$ ^row$ ^n_?seq$ ^unnamed_0$"
 )
+_PERSON = re.compile(r"(?:subject|subj|participant|patient|person|proband)(?: (?:id|no|nr|code))?")
 _HEART_RATE = _any_word("hr bpm heart_?rate pulse_?rate puls_?frequenz herzfrequenz ihr ^hf ^fc")
 # A pulse wave in one file, a rate in the next.
 _PULSE = _any_word("pulse puls pouls pulso pols polso пульс 脉搏 脈拍")
@@ -126,6 +127,10 @@ def is_time(name: str) -> bool:
 
 def is_counter(name: str) -> bool:
     return bool(_COUNTER.search(words(name))) or name == "#"
+
+
+def is_person(name: str) -> bool:
+    return bool(_PERSON.fullmatch(words(name)))
 
 
 def is_heart_rate(name: str) -> bool:

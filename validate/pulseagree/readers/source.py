@@ -20,7 +20,6 @@ from pulseagree.readers.encoding import WESTERN, encoding_of
 _START_BYTES = 2**17
 _BLOCK_CHARACTERS = 2**22
 _GZIP_MAGIC = b"\x1f\x8b"
-_LINE_END = re.compile(r"\r\n|\r|\n")
 # Undecodable bytes come through as these, so that they can be given a second reading.
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 
@@ -95,7 +94,8 @@ class Source:
         """The lines at the start of a text; none if the file is not text."""
         if self.encoding is None:
             return []
-        lines = _LINE_END.split(self.start.decode(self.encoding, "ignore").rstrip("\x1a"))
+        text = self.start.decode(self.encoding, "ignore").rstrip("\x1a")
+        lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
         return lines if self.is_short or len(lines) == 1 else lines[:-1]
 
     def blocks(self, skip_lines: int = 0) -> Iterator[str]:

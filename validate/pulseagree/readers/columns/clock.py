@@ -21,6 +21,7 @@ _UNIX_RANGE_S = (9.5e8, 4.1e9)
 UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 # Day numbers of the years 2000 to 2100 in spreadsheets and in MATLAB, and that of 1 January 2000.
 _DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))
+_FEWEST_TELLING_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,11 @@ def _first_finite(values: FloatArray) -> float:
 def find_clocks(table: Table) -> list[Clock]:
     """Every column of rising time stamps. Without a title, numbers must be first or Unix time."""
     clocks = [clock for column in table.fields if (clock := _clock(table, column))]
+    if not clocks and (column := unreadable_time(table)) and _runs_backwards(table, column):
+        raise ReadError(
+            f"{table.source}: the time in column {column.name!r} runs backwards. "
+            "Sort the rows from the earliest to the latest."
+        )
     return [_with_date(table, clock) for clock in clocks]
 
 
@@ -162,6 +168,15 @@ def _clock(table: Table, column: Column) -> Clock | None:
     ticks = storage.collect(piece - first for piece in storage.pieces(values)) if first else values
     clock = _with_epoch(Clock(column, ticks, names.seconds_per(column.unit), first))
     return clock if is_named or clock.is_absolute or _is_first(table, column, clock) else None
+
+
+def _runs_backwards(table: Table, column: Column) -> bool:
+    """Whether the newest row comes first. A lone column named `ms` may be falling intervals."""
+    if len(table.fields) == 1 or len(table) < _FEWEST_TELLING_ROWS:
+        return False
+    moments = dates.parse_moments(column.cells) if not column.cells.holds_numbers else None
+    probe = (moments.seconds if moments else table.parse(column)[0])[:PROBE_SAMPLES]
+    return _rises(-probe) and bool((np.diff(probe) > 0).mean() < 0.01)
 
 
 def _rises(values: FloatArray) -> bool:

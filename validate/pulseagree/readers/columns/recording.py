@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def recording_from_table(
     """The table's channels. `given_hz` is the user's rate, and `stated_hz` the file's own."""
     if not len(table):
         raise ReadError(f"{table.source} holds no rows of data. Export it again.")
+    _check_one_person(table)
     table, clocks = _with_clocks(table)
     series = numeric_columns(table, skip=[clock.column for clock in clocks])
     check_one_clock(table, clocks)
@@ -56,6 +58,20 @@ def recording_from_table(
             "Give a file with a waveform or with intervals between beats."
         )
     return _with_waveforms(recording, table, clocks, rest, given_hz, stated_hz)
+
+
+def _check_one_person(table: Table) -> None:
+    """Several people's rows, one below the other, would pass as one long recording."""
+    for column in table.fields:
+        # A title such as `patient` may also stand above samples, but those keep changing.
+        people = (
+            [cell for cell, _ in groupby(column.sample)] if names.is_person(column.title) else []
+        )
+        if 1 < len(people) == len(set(people)) < len(column.sample) / 3:
+            raise ReadError(
+                f"{table.source} holds more than one person: column {column.name!r} has "
+                f"{people[0]!r} and {people[1]!r}. Save each recording in a file of its own."
+            )
 
 
 def _with_clocks(table: Table) -> tuple[Table, list[Clock]]:

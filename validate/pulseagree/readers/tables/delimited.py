@@ -4,7 +4,8 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -88,7 +89,8 @@ def read_delimited(source: Source, layout: Layout, *, keep_text: bool = False) -
     kinds = [pa.string() if is_text else _kind_of_column(layout.data, at) for at in range(width)]
     schema = pa.schema((str(position), kind) for position, kind in enumerate(kinds))
     columns: list[list[Piece]] = [[] for _ in range(width)]
-    spool, lines, comments = Spool(), storage.Collector(np.int32), {}
+    comments: dict[int, str] = {}
+    spool, lines = Spool(), storage.Collector(np.int32)
     for text in source.blocks(header.data_row):
         block = _parse(
             source.name, text, layout.separator, schema, header.data_row + 1 + lines.size
@@ -154,20 +156,16 @@ def _parse(source: str, text: str, separator: str, schema: pa.Schema, first_line
         text, separator = _with_tabs(text), "\t"
     if '"' in text:
         text = _with_plain_quotes(source, text, separator, first_line)
-    try:
-        return _parse_as(source, text, separator, schema, first_line)
-    except pa.ArrowInvalid:
-        as_text = pa.schema((name, pa.string()) for name in schema.names)
-        block = _parse_as(source, text, separator, as_text, first_line)
-    columns = list(map(_cast_if_possible, block.cells.columns, schema.types))
-    return replace(block, cells=pa.table(columns, schema.names))
+    # Most often it is a column of whole numbers that goes on otherwise.
+    for doubted in ((), (pa.int64(),)):
+        with suppress(pa.ArrowInvalid):
+            return _parse_as(source, text, separator, _as_text(schema, doubted), first_line)
+    as_text = _as_text(schema, (pa.int64(), pa.float64()))
+    return _parse_as(source, text, separator, as_text, first_line)
 
 
-def _cast_if_possible(cells: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
-    try:
-        return cells.cast(kind)
-    except pa.ArrowInvalid:
-        return cells
+def _as_text(schema: pa.Schema, kinds: Sequence[pa.DataType]) -> pa.Schema:
+    return pa.schema(each.with_type(pa.string()) if each.type in kinds else each for each in schema)
 
 
 def _with_tabs(text: str) -> str:

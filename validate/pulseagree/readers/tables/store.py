@@ -81,7 +81,7 @@ class Cells:
         return sum(piece.filled for piece in self.pieces)
 
     def is_filled(self) -> BoolArray:
-        return storage.mask(lambda cells: cells.is_valid().to_numpy(zero_copy_only=False), self)
+        return storage.mask(np.asarray, (cells.is_valid() for cells in self))
 
     def texts(self) -> Iterator[pa.Array]:
         return (cells.cast(pa.string()) for cells in self)

@@ -198,8 +198,8 @@ class Table:
 def _thousands_warning(column: Column) -> str:
     example = next(cell for cell in column.sample if "," in cell or "." in cell)
     return (
-        f"Numbers such as {example!r} in column {column.name!r} were read as having a decimal mark. "
-        "If that is a thousands separator, save the table without it."
+        f"Numbers such as {example!r} in column {column.name!r} were read as having a decimal "
+        "mark. If that is a thousands separator, save the table without it."
     )
 
 

@@ -18,7 +18,8 @@ from pulseagree.readers.timing.gaps import Gaps
 
 _PROBE_STRETCHES = 10
 _MAD_TO_SD = 1.4826
-_MOST_PASSES = 4
+_MOST_REFITS = 3
+_SETTLED_SHARE = 1e-4
 _PLAIN_SDS = 3.5
 _SHIFT_SDS = 6
 _FEWEST_WINDOW_ANCHORS = 16
@@ -69,7 +70,7 @@ class _Delays:
         return np.diff(self._late_s(steps.start, steps.stop + 1))
 
     def rises_s(self, steps: slice) -> tuple[FloatArray, FloatArray]:
-        """How far the least delay after each step exceeds that a step earlier, and that before it."""
+        """The least delay after each step, less that a step earlier, and less that before it."""
         first, window = max(steps.start - self.window, 0), self.window
         late_s = self._late_s(first, steps.stop + 1 + window)
         ahead_s = minimum_filter1d(late_s, window, origin=-(window // 2), mode="nearest")
@@ -87,13 +88,16 @@ def fit_line(times_s: FloatArray, shortest_loss_s: float = 0.0) -> Line:
     anchors = find_anchors(times_s)
     period_s = _first_period_s(times_s, anchors[:PROBE_SAMPLES])
     shortest_loss_s = max(shortest_loss_s, 1.3 * _rounding_s(times_s))
-    for _ in range(_MOST_PASSES):
-        if not period_s > 0:
-            raise ValueError("its time stamps do not rise")
-        line = _fit(times_s, anchors, _losses(times_s, anchors, period_s, shortest_loss_s))
-        if abs(line.period_s / period_s - 1) < 1e-4:
+    resumes = _losses(times_s, anchors, period_s, shortest_loss_s)
+    line = _fit(times_s, anchors, resumes)
+    # A better period shows the losses better, and they in turn the period.
+    for _ in range(_MOST_REFITS):
+        if abs(line.period_s / period_s - 1) < _SETTLED_SHARE:
             break
-        period_s = line.period_s
+        period_s, before = line.period_s, resumes
+        resumes = _losses(times_s, anchors, period_s, shortest_loss_s)
+        if not np.array_equal(resumes, before):
+            line = _fit(times_s, anchors, resumes)
     return line
 
 
@@ -136,6 +140,8 @@ def _rounding_s(times_s: FloatArray) -> float:
 
 def _losses(times_s: FloatArray, anchors: IntArray, period_s: float, shortest_s: float) -> IntArray:
     """The samples from which the stamps stay later than those before."""
+    if not period_s > 0:
+        raise ValueError("its time stamps do not rise")
     anchors_per_window = _WINDOW_S / (period_s * float(np.median(np.diff(anchors[:1000]))))
     window = max(int(min(max(_FEWEST_WINDOW_ANCHORS, anchors_per_window), anchors.size / 6)), 2)
     delays, shortest_s = (
@@ -201,16 +207,16 @@ def _common_slope(samples: FloatArray, stamps_s: FloatArray, edges: IntArray) ->
     """Least squares with a level for each stretch, and again without stamps that are far off."""
     weights, slope_s = np.ones(samples.size), 0.0
 
-    def centred(values: FloatArray) -> FloatArray:
-        totals = np.maximum(np.add.reduceat(weights, edges[:-1]), 1)
+    def centred(values: FloatArray, totals: FloatArray) -> FloatArray:
         means = np.add.reduceat(weights * values, edges[:-1]) / totals
         return np.asarray(values - np.repeat(means, np.diff(edges)))
 
     for _ in range(2):
-        x, y = centred(samples), centred(stamps_s)
-        if not (weights * x).any():
+        totals = np.maximum(np.add.reduceat(weights, edges[:-1]), 1)
+        x, y = centred(samples, totals), centred(stamps_s, totals)
+        if not (weighted := weights * x).any():
             break
-        slope_s = float((weights * x * y).sum() / (weights * x * x).sum())
+        slope_s = float((weighted * y).sum() / (weighted * x).sum())
         errors_s = y - slope_s * x
         weights = (np.abs(errors_s) <= 3 * errors_s.std() + 1e-9).astype(np.float64)
     return slope_s
