@@ -1,17 +1,15 @@
 """Whole analyses from Python: a study or one recording, with results that can write themselves."""
 
+from collections.abc import Callable
 from dataclasses import fields
+from functools import wraps
 from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-from numpy.typing import ArrayLike
+from typing import TYPE_CHECKING, ParamSpec
 
 from pulseagree import stats
 from pulseagree.model import Beats, DataError, Signal
-from pulseagree.stats.estimate import CONFIDENCE
-from pulseagree.stats.intervals import COVERAGE
 from pulseagree.study.execution import Progress
 from pulseagree.study.inputs import Inputs
 from pulseagree.study.listing import list_recordings
@@ -23,6 +21,8 @@ from pulseagree.study.running import compare_inputs, run_listing
 # methods that draw import the report when they are called.
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Arguments = ParamSpec("Arguments")
 
 
 class Study(Results):
@@ -93,31 +93,16 @@ class Agreement(stats.Agreement):
         return f"<pre>{escape(repr(self))}</pre>"
 
 
-def bland_altman(
-    reference: ArrayLike,
-    test: ArrayLike,
-    subject: ArrayLike | None = None,
-    scale: str = "absolute",
-    *,
-    interval: str | None = None,
-    true_value: str = "varying",
-    coverage: float = COVERAGE,
-    confidence: float = CONFIDENCE,
-) -> Agreement:
-    found = stats.bland_altman(
-        reference,
-        test,
-        subject,
-        scale,
-        interval=interval,
-        true_value=true_value,
-        coverage=coverage,
-        confidence=confidence,
-    )
-    return Agreement(**{field.name: getattr(found, field.name) for field in fields(found)})
+def _with_plot(compute: Callable[Arguments, stats.Agreement]) -> Callable[Arguments, Agreement]:
+    @wraps(compute)
+    def plottable(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Agreement:
+        found = compute(*args, **kwargs)
+        return Agreement(**{field.name: getattr(found, field.name) for field in fields(found)})
+
+    return plottable
 
 
-bland_altman.__doc__ = stats.bland_altman.__doc__
+bland_altman = _with_plot(stats.bland_altman)
 
 
 def run_study(

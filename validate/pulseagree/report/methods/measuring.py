@@ -67,6 +67,8 @@ def beat_sentences(results: Results) -> Iterator[str]:
         f"{'was' if len(kept) == 1 else 'were'} analysed with pulseagree "
         f"{results.versions.get('pulseagree', '')}."
     )
+    if kept.empty:
+        return
     for source in SOURCE_NAMES:
         yield from _detection(source, kept[kept[f"{source}_channel"] != ""], settings)
     if settings.clean:
@@ -79,10 +81,8 @@ def beat_sentences(results: Results) -> Iterator[str]:
         yield "Intervals were not cleaned: all but those in gaps were taken as one unbroken series."
     if "edits" in results.tables:
         yield f"Beats were then corrected by hand, with {edit_counts(results)}."
-    if two_clocks := int(kept["offset_s"].notna().sum()):
-        yield _clocks(
-            two_clocks, int(kept["alignment"][kept["offset_s"].notna()].eq("certain").sum())
-        )
+    if len(outcomes := kept.loc[kept["offset_s"].notna(), "alignment"]):
+        yield _clocks(len(outcomes), int((outcomes == "certain").sum()))
 
 
 def index_sentences(results: Results) -> Iterator[str]:
@@ -132,11 +132,11 @@ def _rates(rates_hz: pd.Series) -> str:
 
 
 def _clocks(two_clocks: int, certain: int) -> str:
-    loosely = f", and only approximately in {two_clocks - certain}" if certain < two_clocks else ""
+    loosely = f" ({two_clocks - certain} only approximately, or by a given offset)"
     return (
         f"In {wording.counted(two_clocks, 'recording')} from two devices, the clocks were aligned "
-        f"beat by beat from the pattern of intervals in {certain}{loosely}; a drift was corrected "
-        "where the beats showed one."
+        f"by the pattern of intervals{loosely if certain < two_clocks else ''}, and a drift was "
+        "corrected where the beats showed one."
     )
 
 
@@ -147,10 +147,9 @@ def _windows(settings: WindowSettings) -> str:
         "first": f"in the first {length} of each recording (or all of a shorter one)",
         "whole": "over each whole recording",
     }[settings.use]
-    return (
-        f"Indices were computed {where}. A window was usable if accepted intervals covered at "
-        f"least {settings.min_coverage_percent:g} % of it."
-    )
+    percent = settings.min_coverage_percent
+    usable = f" A window was usable if accepted intervals covered at least {percent:g} % of it."
+    return f"Indices were computed {where}.{usable if percent else ''}"
 
 
 def _sources(names: list[str]) -> str:

@@ -47,7 +47,7 @@ ANALYSES = {
     "same_finding": "Each comparison was run on both sources, to see whether they led to the "
     "same finding.",
     "reliability": "Reproducibility between trials was given as ICC(1,1) (Shrout and Fleiss 1979).",
-    "correlations": "Indices were correlated with each other and with the covariates.",
+    "correlations": "Indices were correlated with each other and with any covariates named.",
 }
 
 
@@ -95,6 +95,8 @@ def analysis_sentences(results: Results) -> Iterator[str]:
             f"Conditions or groups were compared on each person's mean with "
             f"{wording.listed(tests)}, at α = {protocol.comparisons.alpha:g}."
         )
+        if protocol.comparisons.as_published:
+            yield "Tests marked as published treat the same people as independent."
     yield from (sentence for name, sentence in ANALYSES.items() if name in ran)
     if "regression" in ran and (model := protocol.regression):
         predictors = wording.listed(map(wording.in_sentence, model.predictors))

@@ -96,7 +96,7 @@ def _counts(edits: pd.DataFrame) -> Table:
         for action, header in HEADERS.items()
         if marks[action].any()
     }
-    columns["Of these, blind"] = formatted("blind", wording.count)
+    columns["Edits made blind"] = formatted("blind", wording.count)
     return parts.table("Edits", counts.reset_index(), columns)
 
 

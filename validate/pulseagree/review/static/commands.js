@@ -21,7 +21,8 @@ const DONE = {
 };
 
 const selected = (kind) => () => state.selection?.kind === kind;
-const onStretch = (action) => ({
+const onStretch = (action, hint) => ({
+  hint,
   run: () => edit(action, state.selection.from, state.selection.to),
   enabled: selected("stretch"),
 });
@@ -30,11 +31,22 @@ const onStretch = (action) => ({
 export const COMMANDS = [
   { label: "Previous doubt", keys: ["p"], run: () => goToDoubt(-1) },
   { label: "Next doubt", keys: ["n"], run: () => goToDoubt(1) },
-  { label: "Add", keys: ["a"], run: (free) => add(state.selection.to, free), enabled: selected("place"), apart: true },
-  { label: "Delete", keys: ["d", "delete", "backspace"], run: () => edit("delete", state.selection.from), enabled: selected("beat") },
-  { label: "Exclude", keys: ["x"], hint: "Reject a stretch's intervals", ...onStretch("exclude"), apart: true },
-  { label: "Restore", keys: ["r"], hint: "Leave them to the automatic cleaning again", ...onStretch("restore") },
-  { label: "Accept", keys: ["k"], hint: "Keep them, whatever the cleaning says", ...onStretch("accept") },
+  {
+    label: "Add",
+    keys: ["a"],
+    run: (free) => add(state.selection.to, free),
+    enabled: selected("place"),
+    apart: true,
+  },
+  {
+    label: "Delete",
+    keys: ["d", "delete", "backspace"],
+    run: () => edit("delete", state.selection.from),
+    enabled: selected("beat"),
+  },
+  { label: "Exclude", keys: ["x"], ...onStretch("exclude", "Reject its intervals"), apart: true },
+  { label: "Restore", keys: ["r"], ...onStretch("restore", "Leave them to the cleaning again") },
+  { label: "Accept", keys: ["k"], ...onStretch("accept", "Keep them despite the cleaning") },
   { label: "Undo", keys: ["z"], run: undo, enabled: () => Boolean(sourceToUndo()), apart: true },
   { keys: ["arrowleft"], run: () => lookAt(centre(state.view) - PAN_SHARE * width(state.view)) },
   { keys: ["arrowright"], run: () => lookAt(centre(state.view) + PAN_SHARE * width(state.view)) },

@@ -10,6 +10,7 @@ import { FIRST_VIEW_S, changed, lookAt, onChange, state, width } from "./state.j
 import { drawWaveform } from "./waveform_panel.js";
 
 const MOST_COLUMNS = 20000;
+const NOT_BLIND = "Not blind: ECG and PPG are both in view";
 const byId = (id) => document.getElementById(id);
 const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
@@ -27,7 +28,7 @@ async function openRecording(number) {
   const ends = signals.flatMap((signal) => signal.span_s);
   const span = [Math.min(...ends), Math.max(...ends)];
   Object.assign(state, { address, signals, span, active: signals[0].source });
-  showRecording(blind ? `Blind: the ${signals[0].name} alone` : "Not blind: ECG and PPG are both in view", blind);
+  showRecording(blind ? `Blind: the ${signals[0].name} alone` : NOT_BLIND, blind);
   lookAt(signals[0].span_s[0] + FIRST_VIEW_S / 2, FIRST_VIEW_S);
   const counts = signals.map((signal) => `${doubts(signal).length} in the ${signal.name}`);
   say(`Doubtful places: ${counts.join(", ")}. ${warning}`);

@@ -115,6 +115,7 @@ def first_fault(error: ValidationError) -> str:
     fault = error.errors()[0]
     place = " ".join(str(step + 1 if isinstance(step, int) else step) for step in fault["loc"])
     cause = fault["msg"].removeprefix("Value error, ")
+    cause = "a key is not known" if fault["type"] == "unexpected_keyword_argument" else cause
     return f"{cause} (at {place})" if place else cause
 
 
