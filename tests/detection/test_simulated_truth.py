@@ -55,6 +55,17 @@ def test_r_peaks_are_timed_and_not_the_taller_t_waves(case, bpm, height):
     assert one.share_kept(beats) > 0.95
 
 
+def test_a_childs_narrow_qrs_is_found_beside_a_tall_t_wave(case):
+    one = case("ecg", heart_rate_bpm=135, duration_s=60, **SMALL_SWINGS)
+    since_s = one.wave.times_s[:, None] - one.true_s
+    waves = [(1, 0, 0.006), (-0.2, 0.018, 0.005), (1.2, 0.18, 0.03)]
+    samples = sum(high * np.exp(-0.5 * ((since_s - at) / wide) ** 2) for high, at, wide in waves)
+    beats = one.found_in(samples.sum(axis=1) * (1 + 0.25 * np.sin(3 * one.wave.times_s)))
+    assert one.errors_ms(beats).max() < 1
+    assert one.share_kept(beats) > 0.98
+    assert beats.notes == ()
+
+
 def test_a_qrs_is_found_behind_a_taller_p_wave(case):
     one = case("ecg")
     since_s = one.wave.times_s[:, None] - (one.true_s - 0.17)

@@ -1,9 +1,11 @@
 """From an ECG to cleaned R peaks."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from pulseagree.detection.faults import Faults
 from pulseagree.detection.filtering import band_passed, nearest
 from pulseagree.detection.finishing import (
     Detector,
@@ -18,12 +20,18 @@ from pulseagree.detection.mending import Mended, mend
 from pulseagree.detection.neurokit import NEUROKIT_ECG_DETECTORS
 from pulseagree.detection.pacing import PACED_NOTE, has_pacing_spike
 from pulseagree.detection.pan_tompkins import find_qrs
-from pulseagree.detection.qrs import Complexes, match_complexes, moved_to_qrs, without_echoes
-from pulseagree.detection.qrs_energy import REFRACTORY_S, check_rate, energy_peaks
+from pulseagree.detection.qrs import Complexes, match_complexes, without_echoes
+from pulseagree.detection.qrs_energy import (
+    REFRACTORY_S,
+    SHARP_BAND_HZ,
+    EnergyPeaks,
+    check_rate,
+    energy_peaks,
+)
 from pulseagree.detection.shapes import share_nearby, touching
 from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
 from pulseagree.detection.templates import typical_beats
-from pulseagree.detection.usual_beat import hidden_qrs_s, usual_beat
+from pulseagree.detection.usual_beat import has_rival_wave, usual_beat
 from pulseagree.model import Beats, FloatArray, IntArray, Rejection, Signal
 
 DEFAULT_ECG_METHOD = "pan_tompkins"
@@ -62,39 +70,55 @@ def detect_r_peaks(ecg: Signal, method: str | Detector = DEFAULT_ECG_METHOD) -> 
     if not mended.is_searchable:
         return no_beats(ecg)
     shaped = in_qrs_band(mended)
-    peaks = energy_peaks(shaped, mended.faults)
-    rough = peaks.positions[find_qrs(peaks)]
+    peaks, rough = _search(shaped, mended.faults)
     if rough.size < 2:
         return no_beats(ecg)
 
     typical = typical_beats(shaped, rough)
-    usual = [usual_beat(wave, ecg.start_s + typical / shaped.rate_hz) for wave in (ecg, shaped)]
-    if shift := round(hidden_qrs_s(*usual) * shaped.rate_hz):
-        rough, typical = moved_to_qrs(shaped, rough, typical, shift), typical + shift
     complexes = without_echoes(match_complexes(shaped, rough, typical), shaped)
-    times_s = shaped.start_s + complexes.positions / shaped.rate_hz
-    points_down = complexes.points_down
-    if detector is not None:
-        times_s = run_detector(detector, mended, turn_over=points_down)
-    if times_s.size < 2:
-        return no_beats(ecg)
-    if detector is not None:
+    times_s = _times_s(complexes.positions, shaped)
+    if detector is not None and times_s.size:
+        times_s = run_detector(detector, mended, turn_over=complexes.points_down)
         rough = _nearest_qrs(complexes.positions, positions_of(times_s, shaped), shaped.rate_hz)
         complexes = match_complexes(shaped, rough, typical)
+    if times_s.size < 2:
+        return no_beats(ecg)
 
     beats = replace(Beats.from_times(times_s), span_s=(ecg.start_s, ecg.end_s))
     beats = mended.faults.reject(beats, QRS_REACH_S)
     beats = _reject_by_shape(beats, complexes, peaks.prominence(complexes.positions))
-    beats = reject_adrift(beats, shaped.start_s + complexes.positions / shaped.rate_hz)
-    if points_down and beats.accepted.any():
-        beats = beats.noting("The QRS points down, so the ECG was turned over.")
-    if has_pacing_spike(*usual) and beats.accepted.any():
-        beats = beats.noting(PACED_NOTE.format(sign="a spike starts each wide QRS"))
+    beats = reject_adrift(beats, _times_s(complexes.positions, shaped))
+    if beats.accepted.any():
+        usual = (usual_beat(wave, _times_s(typical, shaped)) for wave in (ecg, shaped))
+        beats = beats.noting(*_notes_on_shape(complexes, has_pacing_spike(*usual)))
     return finish(beats, ecg)
 
 
 def in_qrs_band(mended: Mended) -> Signal:
     return mended.filtered(WORKING_RATE_HZ, lambda wave: band_passed(wave, SHAPE_BAND_HZ))
+
+
+def _search(shaped: Signal, faults: Faults) -> tuple[EnergyPeaks, IntArray]:
+    """Pan-Tompkins' peaks, and the positions of those that it takes for a QRS."""
+    peaks = energy_peaks(shaped, faults)
+    rough = peaks.positions[find_qrs(peaks)]
+    if rough.size and has_rival_wave(
+        usual_beat(shaped, _times_s(typical_beats(shaped, rough), shaped))
+    ):
+        peaks = energy_peaks(shaped, faults, SHARP_BAND_HZ)
+        rough = peaks.positions[find_qrs(peaks)]
+    return peaks, rough
+
+
+def _times_s(positions: FloatArray | IntArray, wave: Signal) -> FloatArray:
+    return np.asarray(wave.start_s + positions / wave.rate_hz)
+
+
+def _notes_on_shape(complexes: Complexes, spiked: bool) -> Iterator[str]:
+    if complexes.points_down:
+        yield "The QRS points down, so the ECG was turned over."
+    if spiked:
+        yield PACED_NOTE.format(sign="a spike starts each wide QRS")
 
 
 def _nearest_qrs(ours: FloatArray, theirs: IntArray, rate_hz: float) -> IntArray:

@@ -99,4 +99,5 @@ def vertex_shift(triples: FloatArray) -> FloatArray:
 
 def between_samples(values: FloatArray, extremes: IntArray) -> FloatArray:
     """The positions of maxima or minima, refined between the samples."""
-    return extremes + vertex_shift(around(values, extremes, np.arange(-1, 2)))
+    refined = extremes + vertex_shift(around(values, extremes, np.arange(-1, 2)))
+    return np.asarray(refined.clip(0, values.size - 1))

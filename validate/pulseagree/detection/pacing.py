@@ -16,7 +16,9 @@ ONSET_SHARE = 0.15
 # Muscle takes longer than this to reach its steepest slope.
 SPIKE_RISE_S = 0.010
 # A paced ventricle conducts slowly, so its QRS is wide.
-WIDE_QRS_S = 0.12
+WIDE_QRS_S = 0.10
+# A lull this long parts the QRS from the P and T waves.
+QUIET_S = 0.06
 
 # Even a sinus node with next to no variability drifts from a clock by more within so many beats.
 STEADY_BEATS = 120
@@ -31,9 +33,11 @@ def has_pacing_spike(unfiltered: Signal, in_band: Signal) -> bool:
     slopes, band_slopes = (np.abs(np.diff(beat.samples)) for beat in (unfiltered, in_band))
     onset = np.argmax(slopes >= ONSET_SHARE * slopes.max())
     moving = np.flatnonzero(band_slopes >= ONSET_SHARE * band_slopes.max())
+    waves = np.split(moving, 1 + np.flatnonzero(np.diff(moving) > QUIET_S * in_band.rate_hz))
+    qrs = next(wave for wave in waves if wave[-1] >= band_slopes.argmax())
     return bool(
         slopes.argmax() - onset <= SPIKE_RISE_S * unfiltered.rate_hz
-        and moving[-1] - moving[0] >= WIDE_QRS_S * in_band.rate_hz
+        and qrs[-1] - qrs[0] >= WIDE_QRS_S * in_band.rate_hz
     )
 
 

@@ -12,6 +12,7 @@ recording is at hand:
 - An irregular rhythm halves the thresholds of search-back only, so that noise stays below them.
 - The T-wave test reads slopes before the band-pass, which flattens a QRS more than a T wave, and
   it holds during search-back too. The same test, looking back, takes out a tall P wave.
+- Where P or T waves are steep enough to rival the QRS, the search is repeated at 12-28 Hz.
 - Of two peaks less than a third of an interval apart, only the steeper is a QRS.
 """
 

@@ -75,13 +75,6 @@ def match_complexes(ecg: Signal, rough: IntArray, typical: IntArray) -> Complexe
     return Complexes(positions, family, exact, points_down)
 
 
-def moved_to_qrs(ecg: Signal, rough: IntArray, typical: IntArray, shift: int) -> IntArray:
-    """Each beat as it is or moved by `shift`, whichever fits the QRS that lies that far off."""
-    template = template_of(ecg, typical + shift)
-    here, there = (fit_template(ecg, rough + step, template).likeness for step in (0, shift))
-    return np.sort(np.where(there > here, rough + shift, rough))
-
-
 def without_echoes(complexes: Complexes, ecg: Signal) -> Complexes:
     """Drops odd waves close to a normal beat, where the rhythm leaves no room for another.
 

@@ -17,7 +17,11 @@ from pulseagree.detection.filtering import (
 )
 from pulseagree.model import DataError, FloatArray, IntArray, Signal
 
+Band = tuple[float, float]
+
 PASS_BAND_HZ = (5.0, 15.0)
+# Tall P and T waves reach into the published band, but not into this one.
+SHARP_BAND_HZ = (12.0, 28.0)
 INTEGRATION_S = 0.150
 REFRACTORY_S = 0.200
 LARGEST_PEAK_FACTOR = 3.0
@@ -50,7 +54,8 @@ class EnergyPeaks:
         troughs = np.minimum.reduceat(np.append(self.troughs, 0.0), np.append(0, chosen + 1))
         heights = self.integrated[chosen]
         floors = np.maximum(troughs[:-1], troughs[1:])
-        return np.divide(heights, floors, out=np.full(heights.size, np.inf), where=floors > 0)
+        unbounded = np.full(heights.size, np.inf)
+        return np.asarray(np.divide(heights, floors, out=unbounded, where=floors > 0))
 
 
 def check_rate(wave: Signal) -> None:
@@ -61,9 +66,9 @@ def check_rate(wave: Signal) -> None:
         )
 
 
-def qrs_energy(ecg: Signal) -> tuple[FloatArray, FloatArray]:
+def qrs_energy(ecg: Signal, band_hz: Band = PASS_BAND_HZ) -> tuple[FloatArray, FloatArray]:
     """The integrated squared slope of the band-passed ECG, and that ECG's magnitude."""
-    filtered = band_passed(ecg, PASS_BAND_HZ)
+    filtered = band_passed(ecg, band_hz)
     half = round(INTEGRATION_S * ecg.rate_hz / 2)
     totals = np.concatenate(
         [np.zeros(half + 1), np.gradient(filtered) ** 2, np.zeros(half)]
@@ -71,16 +76,18 @@ def qrs_energy(ecg: Signal) -> tuple[FloatArray, FloatArray]:
     return totals[2 * half + 1 :] - totals[: filtered.size], np.abs(filtered)
 
 
-def energy_peaks(ecg: Signal, faults: Faults) -> EnergyPeaks:
-    tables = [_peaks_in(block, ecg, faults) for block in blocks(ecg, beat_block(ecg.rate_hz))]
+def energy_peaks(ecg: Signal, faults: Faults, band_hz: Band = PASS_BAND_HZ) -> EnergyPeaks:
+    tables = [
+        _peaks_in(block, ecg, faults, band_hz) for block in blocks(ecg, beat_block(ecg.rate_hz))
+    ]
     positions, *measures = np.concatenate(tables, axis=1)
     return EnergyPeaks(ecg.rate_hz, positions.astype(np.intp), *measures)
 
 
-def _peaks_in(block: Block, whole: Signal, faults: Faults) -> FloatArray:
+def _peaks_in(block: Block, whole: Signal, faults: Faults, band_hz: Band) -> FloatArray:
     """One row for each array of `EnergyPeaks`."""
     ecg = block.of(whole)
-    integrated, filtered = qrs_energy(ecg)
+    integrated, filtered = qrs_energy(ecg, band_hz)
     centres, _ = signal.find_peaks(integrated, distance=round(REFRACTORY_S * ecg.rate_hz))
     centres = centres[~faults.blank_at(whole.start_s + (block.first + centres) / ecg.rate_hz)]
     reach = offsets_between(-INTEGRATION_S / 2, INTEGRATION_S / 2, ecg.rate_hz)

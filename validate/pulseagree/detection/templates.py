@@ -12,9 +12,9 @@ import numpy as np
 from pulseagree.detection.blocks import by_beat_blocks
 from pulseagree.detection.filtering import around, between_samples, offsets_between, vertex_shift
 from pulseagree.detection.shapes import median_row, unit_shapes
-from pulseagree.detection.usual_beat import QRS_HALF_WIDTH_S
 from pulseagree.model import FloatArray, IntArray, Signal
 
+QRS_HALF_WIDTH_S = 0.09
 SEARCH_S = 0.09
 SAME_SHAPE = 0.88
 SAMPLE_BEATS = 200

@@ -28,8 +28,8 @@ HALF_RISE_S = 0.14
 GAP_FACTOR = 1.5
 ROOM_SHARE = 0.6
 PACE_INTERVALS = 15
-# A pulse rises faster than it falls. A symmetric wave is left as it is.
-UPSIDE_DOWN_FACTOR = 1.1
+# A pulse rises faster than it falls. A nearly symmetric wave is left as it is.
+UPSIDE_DOWN_FACTOR = 1.2
 
 
 def is_upside_down(ppg: Signal) -> bool:
@@ -40,7 +40,7 @@ def is_upside_down(ppg: Signal) -> bool:
         rises, falls = block_maxima(slope, length), block_maxima(-slope, length)
         own = block.owns(length * np.arange(rises.size))
         votes += int(np.count_nonzero(own & (falls > UPSIDE_DOWN_FACTOR * rises)))
-        votes -= int(np.count_nonzero(own & (rises >= falls)))
+        votes -= int(np.count_nonzero(own & (falls < UPSIDE_DOWN_FACTOR * rises)))
     return votes > 0
 
 
