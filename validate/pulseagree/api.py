@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, ParamSpec
 
 from pulseagree import stats
 from pulseagree.model import Beats, DataError, Signal
-from pulseagree.study.execution import Progress
+from pulseagree.study.execution import Execution, Progress
 from pulseagree.study.inputs import Inputs
 from pulseagree.study.listing import list_recordings
 from pulseagree.study.protocol_files import ProtocolSource, load_protocol
 from pulseagree.study.results import Results
 from pulseagree.study.running import compare_inputs, run_listing
+from pulseagree.study.stored import read_results
 
 # Drawing needs matplotlib, which those who only want the numbers should not wait for. So the
 # methods that draw import the report when they are called.
@@ -113,6 +114,8 @@ def run_study(
     ppg: str | None = None,
     rate_hz: float | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
+    cache: str | PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Study:
     """Analyses a recordings table or a folder. A bad recording becomes a row with its reason.
@@ -120,12 +123,20 @@ def run_study(
     Args:
         protocol: the name of a shipped protocol, or the path of a TOML file.
         ecg, ppg, rate_hz: channels and a sampling rate, for the rows that give none.
-        jobs: worker processes. By default the machine's cores, if the study is large enough.
+        jobs: worker processes. By default, as many as the machine has cores.
+        scheduler: the address of a Dask cluster to use in their place.
+        cache: a folder in which each recording's result is kept for the next run.
         progress: called after each recording with the number done and the number of all.
     """
     checked = load_protocol(protocol)
     listing = list_recordings(Path(source)).with_defaults(ecg, ppg, rate_hz)
-    return Study(**vars(run_listing(listing, checked, jobs, progress)))
+    execution = Execution(jobs, scheduler, None if cache is None else Path(cache), progress)
+    return Study(**vars(run_listing(listing, checked, execution)))
+
+
+def load_results(folder: str | PathLike[str]) -> Study:
+    """The study that was written to an output folder, from its results.json."""
+    return Study(**vars(read_results(Path(folder))))
 
 
 def compare(

@@ -47,15 +47,15 @@ def run(
     Example: pulseagree run recordings.csv --out reports/my-study --require mean_hr
     """
     from pulseagree.report.folder import CACHE
+    from pulseagree.study.execution import Execution
     from pulseagree.study.listing import list_recordings
     from pulseagree.study.running import run_listing
 
     task = _Task.checked(context, protocol, out or REPORTS / "out", require, jobs, as_json)
     listing = list_recordings(source).with_defaults(ecg, ppg, rate)
     with progress_bar("Analysing recordings") as progress:
-        results = run_listing(
-            listing, task.protocol, jobs, progress, scheduler, task.folder / CACHE
-        )
+        execution = Execution(jobs, scheduler, task.folder / CACHE, progress)
+        results = run_listing(listing, task.protocol, execution)
     task.finish(results)
 
 
@@ -72,6 +72,7 @@ def demo(
     Example: pulseagree demo --protocol finger-vs-ecg
     """
     from pulseagree.study.demo import write_demo_study
+    from pulseagree.study.execution import Execution
     from pulseagree.study.listing import list_recordings
     from pulseagree.study.running import run_listing
 
@@ -80,7 +81,8 @@ def demo(
         with console(stderr=True).status("Simulating recordings"):
             table = write_demo_study(task.protocol.demo, Path(recordings))
         with progress_bar("Analysing recordings") as progress:
-            results = run_listing(list_recordings(table), task.protocol, jobs, progress)
+            execution = Execution(jobs, progress=progress)
+            results = run_listing(list_recordings(table), task.protocol, execution)
     task.finish(results)
 
 

@@ -13,10 +13,12 @@ from pulseagree.detection import (
     with_amplitudes_of,
     with_systolic_pressures,
 )
-from pulseagree.model import Beats, FloatArray, Signal
+from pulseagree.model import Beats, FloatArray, Rejection, Signal
 from pulseagree.study.edits import Edit, Origin, apply_edits, load_edits
 from pulseagree.study.inputs import Inputs, Source, span_s
 from pulseagree.study.protocol import BeatSettings, Protocol
+
+_SPOILT_WAVEFORM = (Rejection.NOISE, Rejection.MISSHAPEN)
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ def place_beats(detected: dict[str, Detected], inputs: Inputs, protocol: Protoco
         test=test,
         test_on_own_clock=found,
         alignment=alignment,
-        amplitude_reference=_amplitude_reference(inputs, reference, alignment, protocol),
+        amplitude_reference=_amplitude_reference(inputs, reference, found, alignment, protocol),
         systolic=systolic_beats(inputs.pressure, protocol),
     )
 
@@ -130,15 +132,23 @@ def on_reference_clock(test: Beats, alignment: Alignment) -> Beats | None:
 
 
 def _amplitude_reference(
-    inputs: Inputs, reference: Beats | None, alignment: Alignment | None, protocol: Protocol
+    inputs: Inputs,
+    reference: Beats | None,
+    pulses: Beats | None,
+    alignment: Alignment | None,
+    protocol: Protocol,
 ) -> Beats | None:
     """A trusted PPG, or else the PPG under test with its beats delimited by the R peaks."""
     if "mu_pa" not in protocol.indices.names:
         return None
     if inputs.reference_ppg is not None:
         return detect_pulses(inputs.reference_ppg)
-    if reference is None or alignment is None or not isinstance(inputs.test, Signal):
+    if reference is None or pulses is None or not isinstance(inputs.test, Signal):
         return None
-    if not (alignment.same_clock and math.isfinite(alignment.offset_s)):
+    if not (alignment and alignment.same_clock and math.isfinite(alignment.offset_s)):
         return None
-    return with_amplitudes_of(inputs.test, reference, alignment.offset_s)
+    delimited = with_amplitudes_of(inputs.test, reference, alignment.offset_s)
+    # The ECG says when a pulse is due, and not that movement has left its height alone.
+    middles_s = reference.times_s[1:] - reference.intervals_ms / 2000 + alignment.offset_s
+    spoilt = np.pad(np.isin(pulses.reasons, _SPOILT_WAVEFORM), 1)
+    return delimited.rejecting(spoilt[np.searchsorted(pulses.times_s, middles_s)], Rejection.NOISE)

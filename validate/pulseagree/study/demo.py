@@ -77,6 +77,7 @@ def _person(design: Demo, aged: float, rng: np.random.Generator) -> Scenario:
         random_swing_ms=usual.random_swing_ms * swing * own[2],
         height_mayer=2 * usual.height_mayer * AGE_HEIGHT_MAYER_FACTOR**aged * own[3],
         arrival_ms=rng.uniform(220, 300),
+        ecg_noise=usual.ecg_noise if design.artefacts else 0.0,
         ppg_noise=usual.ppg_noise if design.artefacts else 0.0,
         ectopic_share=0.002 * design.artefacts,
     )

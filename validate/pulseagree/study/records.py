@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pulseagree.alignment import arrival_times_ms, paired_intervals
+from pulseagree.alignment.result import PPM
 from pulseagree.indices import compute_indices
 from pulseagree.model import Beats, Signal
 from pulseagree.study.pipeline import Measured, Status, Window
@@ -109,11 +110,9 @@ def _pairing(measured: Measured) -> Record:
             "candidate_offsets_s": "; ".join(f"{at_s:.2f}" for at_s in alignment.candidates_s),
         }
     if not alignment.same_clock and found.test is not None:
-        shifted = alignment.to_reference_clock(test, correct_drift=False)
-        for column, beats in (("test_hr_bpm", found.test), ("test_hr_uncorrected_bpm", shifted)):
-            record[column] = compute_indices(beats.between(*measured.span_s), ["mean_hr"])[
-                "mean_hr"
-            ]
+        rate_bpm = compute_indices(found.test.between(*measured.span_s), ["mean_hr"])["mean_hr"]
+        uncorrected_bpm = rate_bpm / (1 + alignment.drift_ppm * PPM)
+        record |= {"test_hr_bpm": rate_bpm, "test_hr_uncorrected_bpm": uncorrected_bpm}
     in_span = (reference.times_s >= measured.span_s[0]) & (reference.times_s <= measured.span_s[1])
     alignment = replace(alignment, pairs=alignment.pairs[in_span[alignment.pairs[:, 0]]])
     intervals = paired_intervals(reference, test, alignment)

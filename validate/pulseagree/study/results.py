@@ -15,7 +15,7 @@ from pulseagree.study.analysing import hash_record
 from pulseagree.study.listing import Listing
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.protocol_files import protocol_document
-from pulseagree.study.records import Records
+from pulseagree.study.records import SOURCES, Records
 from pulseagree.study.tables import Tables, analysed, gather
 
 FORMAT_VERSION = 1
@@ -90,10 +90,25 @@ def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -
         tables,
         paired,
         simulated=bool(marks.isin(["yes"]).any()),
-        notes=(*([] if paired else single), *listing.notes),
+        notes=(*([] if paired else single), *listing.notes, *_detector_notes(tables, protocol)),
         versions={"python": platform.python_version()}
         | {name: version(name) for name in _VERSIONED},
     )
+
+
+def _detector_notes(tables: Tables, protocol: Protocol) -> list[str]:
+    """A detector's known weakness must not pass for the sensor's."""
+    windows = tables["windows"]
+    for source, method in zip(
+        SOURCES, (protocol.beats.ecg_method, protocol.beats.ppg_method), strict=True
+    ):
+        if method == "slope_threshold" and windows[f"{source}_reason"].str.contains("cover").any():
+            return [
+                "Windows were lost with the published slope threshold, which one artefact "
+                "silences. That may be the detector's fault and not the sensor's: try "
+                "adaptive_slope_threshold under [beats]."
+            ]
+    return []
 
 
 def _inputs(of_recordings: pd.DataFrame | None, listing: Listing) -> pd.DataFrame:

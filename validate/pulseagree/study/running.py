@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pulseagree.model import ChannelError
 from pulseagree.study.analysing import analyse_inputs, input_hashes
-from pulseagree.study.execution import Execution, Progress, analyse_rows
+from pulseagree.study.execution import Execution, analyse_rows
 from pulseagree.study.inputs import Inputs, read_inputs
 from pulseagree.study.listing import Listing
 from pulseagree.study.protocol import Protocol
@@ -12,15 +12,7 @@ from pulseagree.study.results import Results, assemble
 from pulseagree.study.rows import Row
 
 
-def run_listing(
-    listing: Listing,
-    protocol: Protocol,
-    jobs: int | None = None,
-    progress: Progress | None = None,
-    scheduler: str | None = None,
-    cache: Path | None = None,
-) -> Results:
-    execution = Execution(jobs, scheduler, cache, progress)
+def run_listing(listing: Listing, protocol: Protocol, execution: Execution) -> Results:
     return assemble(listing, analyse_rows(listing.rows, protocol, execution), protocol)
 
 

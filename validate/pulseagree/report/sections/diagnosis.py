@@ -10,14 +10,14 @@ from pulseagree.report import parts, style, wording
 from pulseagree.report.parts import PEOPLE, Plot, Section, formatted
 from pulseagree.study.results import Results
 
-# Each cause's name, colour and hatching. The hatching keeps them apart in grey print.
+# Each cause's name and colour. The bars keep this order, and the table has the numbers.
 CAUSES = {
-    "wrong_or_missing_beats": ("Wrong or missing beats", style.VERMILION, "////"),
-    "sampling": ("Sampling", style.ORANGE, "...."),
-    "timing_noise": ("Timing noise", style.SKY, ""),
-    "clock_steps": ("Steps in the clock", style.PURPLE, "\\\\\\\\"),
-    "breathing": ("Arrival follows breathing", style.GREEN, "xxxx"),
-    "unassigned": ("Not assigned", "#CCCCCC", ""),
+    "wrong_or_missing_beats": ("Wrong or missing beats", style.VERMILION),
+    "sampling": ("Sampling", style.ORANGE),
+    "timing_noise": ("Timing noise", style.SKY),
+    "clock_steps": ("Steps in the clock", style.PURPLE),
+    "breathing": ("Arrival follows breathing", style.GREEN),
+    "unassigned": ("Not assigned", "#CCCCCC"),
 }
 ONE_DECIMAL = partial(wording.fixed, decimals=1)
 
@@ -48,7 +48,7 @@ def error_budget(results: Results) -> Section:
     keys = ["sensor", "condition", "index"]
     shares = rows.pivot_table("share_percent", keys, "cause", sort=False).reset_index()
     columns = {"Index": parts.index_column, "Setting": parts.setting_column} | {
-        name: formatted(cause, wording.percent) for cause, (name, *_) in CAUSES.items()
+        name: formatted(cause, wording.percent) for cause, (name, _) in CAUSES.items()
     }
     inches = (3.5, min(1.4 + 0.3 * len(shares), 12.0))
     plot = Plot(
@@ -85,7 +85,7 @@ def fiducials(results: Results) -> Section:
 
 def _plot_budget(axes: Axes, shares: pd.DataFrame) -> None:
     positions, left = np.arange(len(shares)), np.zeros(len(shares))
-    for cause, (name, colour, hatch) in CAUSES.items():
+    for cause, (name, colour) in CAUSES.items():
         widths = shares[cause].to_numpy()
         axes.barh(
             positions,
@@ -93,7 +93,6 @@ def _plot_budget(axes: Axes, shares: pd.DataFrame) -> None:
             0.7,
             left,
             color=colour,
-            hatch=hatch,
             edgecolor="white",
             linewidth=0.5,
             label=name,

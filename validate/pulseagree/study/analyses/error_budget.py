@@ -41,7 +41,7 @@ EDGE_S = 0.12
 
 def per_recording(measured: Measured, protocol: Protocol) -> Records:
     shared, records = shared_beats(measured), []
-    names = [name for name in BUDGETED if name in protocol.indices.names]
+    names = [name for name in BUDGETED if name in protocol.indices.names and protocol.beats.clean]
     for window in measured.windows if shared is not None and names else ():
         assert shared is not None
         inside = shared.between((window.span_s[0] + INSET_S, window.span_s[1] - INSET_S))
@@ -55,6 +55,8 @@ def summarise(evidence: Evidence) -> Tables:
     """A cause's share is its mean size, whichever its sign, since scatter is disagreement too."""
     if not set(BUDGETED) & set(evidence.protocol.indices.names):
         raise UnsupportedError("needs rmssd or hf among the indices")
+    if not evidence.protocol.beats.clean:
+        raise UnsupportedError("needs clean = true under [beats]")
     windows = evidence.tables["error_budget_windows"]
     if windows.empty:
         raise UnsupportedError(NEED)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import pandas as pd
@@ -22,7 +22,7 @@ from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
 from pulseagree.study.analyses.lowest_rates import lowest_rates
 from pulseagree.study.analyses.variants import against_reference, agreement_by, placed
 from pulseagree.study.pipeline import Measured
-from pulseagree.study.protocol import Protocol, SamplingRates
+from pulseagree.study.protocol import BeatSettings, Protocol, SamplingRates
 from pulseagree.study.records import Record, Records
 from pulseagree.study.tables import Tables
 
@@ -84,61 +84,61 @@ def _variants(
     measured: Measured, protocol: Protocol, settings: SamplingRates
 ) -> Iterator[tuple[Record, Beats | str]]:
     """Each signal, method, timing and rate with its beats, or with why there are none."""
+    sweep = _Sweep(measured, protocol, settings.filtered)
     for signal, rate_hz in product(settings.signals, (math.inf, *settings.rates_hz)):
         own_method = protocol.beats.ecg_method if signal == "ecg" else protocol.beats.ppg_method
         derived = signal == "tachometer" and measured.inputs.tachometer is None
-        for method in settings.methods or (own_method,):
+        for method, timing in product(settings.methods or (own_method,), settings.timings):
             if signal == "ecg" and method not in ECG_METHODS:
                 continue
             variant: Record = {
                 "signal": "derived tachometer" if derived else signal,
                 "method": method,
+                "timing": timing,
                 "rate": FULL_RATE if math.isinf(rate_hz) else f"{rate_hz:g}",
             }
             try:
-                found = _detect(measured, protocol, settings, signal, method, rate_hz)
+                yield variant, sweep.beats(signal, method, timing, rate_hz)
             except DataError as error:
-                found = dict.fromkeys(settings.timings, str(error))
-            for timing, beats in found.items():
-                yield variant | {"timing": timing}, beats
+                yield variant, str(error)
 
 
-def _detect(
-    measured: Measured,
-    protocol: Protocol,
-    settings: SamplingRates,
-    signal: str,
-    method: str,
-    rate_hz: float,
-) -> dict[str, Beats | str]:
-    full = measured.inputs.reference if signal == "ecg" else measured.inputs.test
-    if not isinstance(full, Signal):
-        raise DataError(f"The {signal} rows need a waveform, and not a device's own intervals.")
-    if math.isfinite(rate_hz) and not holds_rate(full, rate_hz):
-        raise DataError(f"{rate_hz:g} Hz needs a recording sampled at least that fast.")
-    wave = at_lower_rate(full, min(rate_hz, full.rate_hz), settings.filtered)
-    if signal == "ecg":
-        beats = detect_r_peaks(wave, method)
-    elif method == protocol.beats.ppg_method:
-        beats = detect_pulses(wave, method, protocol.beats.fiducial)
-    else:
-        beats = detect_pulses(wave, method)
-    timed = {
-        name: on_whole_samples(beats, wave) if name == "whole_samples" else beats
-        for name in settings.timings
-    }
-    if signal == "tachometer":
-        timed = {name: _tachometer_beats(measured, pulses, wave) for name, pulses in timed.items()}
-    return {
-        name: found if signal == "ecg" else placed(found, measured) for name, found in timed.items()
-    }
+@dataclass(frozen=True)
+class _Sweep:
+    """Several variants share one detection, so each is done once."""
 
+    measured: Measured
+    protocol: Protocol
+    filtered: bool
+    detected: dict[tuple[bool, str, float], tuple[Signal, Beats]] = field(default_factory=dict)
 
-def _tachometer_beats(measured: Measured, pulses: Beats, wave: Signal) -> Beats:
-    recorded, full_rate_pulses = measured.inputs.tachometer, measured.beats.test_on_own_clock
-    if recorded is not None:
-        level = at_lower_rate(recorded, min(wave.rate_hz, recorded.rate_hz))
-    else:
-        assert full_rate_pulses is not None
-        level = derive_tachometer(full_rate_pulses, wave)
-    return replace(read_tachometer(level, pulses), amplitudes=None)
+    def beats(self, signal: str, method: str, timing: str, rate_hz: float) -> Beats:
+        wave, beats = self._detect(signal == "ecg", method, rate_hz)
+        if timing == "whole_samples":
+            beats = on_whole_samples(beats, wave)
+        if signal == "tachometer":
+            beats = replace(read_tachometer(self._level(wave, method), beats), amplitudes=None)
+        return beats if signal == "ecg" else placed(beats, self.measured)
+
+    def _detect(self, is_ecg: bool, method: str, rate_hz: float) -> tuple[Signal, Beats]:
+        if (key := (is_ecg, method, rate_hz)) not in self.detected:
+            wave, own = self._slower(is_ecg, rate_hz), self.protocol.beats
+            fiducial = own.fiducial if method == own.ppg_method else BeatSettings().fiducial
+            beats = (
+                detect_r_peaks(wave, method) if is_ecg else detect_pulses(wave, method, fiducial)
+            )
+            self.detected[key] = wave, beats
+        return self.detected[key]
+
+    def _slower(self, is_ecg: bool, rate_hz: float) -> Signal:
+        full = self.measured.inputs.reference if is_ecg else self.measured.inputs.test
+        if not isinstance(full, Signal):
+            raise DataError("Lower rates need a waveform, and not a device's own intervals.")
+        if math.isfinite(rate_hz) and not holds_rate(full, rate_hz):
+            raise DataError(f"{rate_hz:g} Hz needs a recording sampled at least that fast.")
+        return at_lower_rate(full, min(rate_hz, full.rate_hz), self.filtered)
+
+    def _level(self, wave: Signal, method: str) -> Signal:
+        if (recorded := self.measured.inputs.tachometer) is not None:
+            return at_lower_rate(recorded, min(wave.rate_hz, recorded.rate_hz))
+        return derive_tachometer(self._detect(False, method, math.inf)[1], wave)

@@ -23,6 +23,7 @@ from pulseagree.study.rows import Row
 SUFFIX = ".edits.json"
 FOLDER_VARIABLE = "PULSEAGREE_EDITS"
 _HASHED_AT_ONCE = 1_000_000
+_ANY_WRITER = 0o222
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ def edit_files(row: Row) -> list[Path]:
 
 def place_to_save(recording: Path) -> Path:
     own, beside = _places(recording)
-    stays_beside = os.access(beside.parent, os.W_OK) and not os.environ.get(FOLDER_VARIABLE)
+    # An administrator may write anywhere, but a folder marked read-only is meant to stay as it is.
+    writable = os.access(beside.parent, os.W_OK) and beside.parent.stat().st_mode & _ANY_WRITER
+    stays_beside = writable and not os.environ.get(FOLDER_VARIABLE)
     return beside if stays_beside and own not in _existing(recording) else own
 
 
