@@ -166,9 +166,9 @@ def pulse_figures(counts: Iterable[Counts]) -> Counts:
     return {
         "true intervals": total["true"],
         "false accepted": total["accepted"] - total["real"],
-        "accepted are real %": 100 * total["real"] / max(total["accepted"], 1),
+        "accepted are real %": 100 * total["real"] / (total["accepted"] or np.nan),
         "real are kept %": 100 * total["real"] / total["true"],
-        "interval error ms": total["error_ms"] / max(total["real"], 1),
+        "interval error ms": total["error_ms"] / (total["real"] or np.nan),
     }
 
 

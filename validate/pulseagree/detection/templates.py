@@ -8,6 +8,7 @@ that template's peak then lies.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import convolution_matrix
 
 from pulseagree.detection.blocks import by_beat_blocks
 from pulseagree.detection.filtering import around, between_samples, offsets_between, vertex_shift
@@ -17,7 +18,7 @@ from pulseagree.model import FloatArray, IntArray, Signal
 QRS_HALF_WIDTH_S = 0.09
 SEARCH_S = 0.09
 SAME_SHAPE = 0.88
-SAMPLE_BEATS = 200
+SAMPLE_BEATS = 150
 PREMATURE_SHARE = 0.9
 
 
@@ -52,9 +53,7 @@ def template_of(ecg: Signal, typical: IntArray) -> FloatArray:
 def fit_template(ecg: Signal, rough: IntArray, template: FloatArray) -> Fits:
     reach, lags = _reach(ecg), offsets_between(-SEARCH_S, SEARCH_S, ecg.rate_hz)
     stretch = np.arange(reach[0] + lags[0], reach[-1] + lags[-1] + 1)
-    shifted = np.zeros((stretch.size, lags.size))
-    for lag in range(lags.size):
-        shifted[lag : lag + reach.size, lag] = template
+    shifted = convolution_matrix(template, lags.size)
     peak = between_samples(template, np.array([reach.size // 2]))[0] - reach.size // 2
 
     def fit(block: slice) -> FloatArray:

@@ -9,6 +9,7 @@ from pulseagree.model import FloatArray, Signal
 
 # From the P wave to the steepest part of the T wave.
 REACH_S = 0.28
+MOST_BEATS = 50
 WIDEST_QRS_HALF_S = 0.11
 # The 5-15 Hz band flattens a narrow QRS until a wave this steep beside it is as large.
 RIVAL_SLOPE_SHARE = 0.3
@@ -17,7 +18,8 @@ RIVAL_SLOPE_SHARE = 0.3
 def usual_beat(ecg: Signal, times_s: FloatArray) -> Signal:
     """The median waveform around these times, on a clock that is zero at the beat."""
     reach = offsets_between(-REACH_S, REACH_S, ecg.rate_hz)
-    beats = around(ecg.samples, positions_of(times_s, ecg), reach)
+    sample_s = times_s[:: times_s.size // MOST_BEATS + 1]
+    beats = around(ecg.samples, positions_of(sample_s, ecg), reach)
     beats = beats[np.isfinite(beats).all(axis=1)]
     samples = np.zeros(reach.size)
     if beats.any():
