@@ -1,6 +1,7 @@
 """The report's sections, each made from the result table of the same name if the study has it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from pulseagree.report.parts import Section
 from pulseagree.report.sections import association, diagnosis, discrepancy, groups, ranking, rates
@@ -25,10 +26,19 @@ ANALYSIS_SECTIONS: dict[str, Callable[[Results], Section]] = {
     "poincare_points": groups.poincare,
 }
 
+SIDE_BY_SIDE = {"descriptives", "comparisons", "reliability", "correlations", "regression"}
+NO_ECG_MU_PA = (
+    "The ECG has no μPA. What stands under ECG for it comes from the reference PPG or, without "
+    "one, from the PPG under test with its beats delimited by the R peaks."
+)
+
 
 def analysis_sections(results: Results) -> list[Section]:
-    return [
-        make(results)
-        for name, make in ANALYSIS_SECTIONS.items()
-        if name in results.tables and len(results.tables[name])
-    ]
+    borrowed = results.indices.query("index == 'mu_pa'")["reference"].notna().any()
+    sections = []
+    for name, make in ANALYSIS_SECTIONS.items():
+        if name in results.tables and len(results.tables[name]):
+            section = make(results)
+            notes = [NO_ECG_MU_PA] if borrowed and name in SIDE_BY_SIDE else []
+            sections.append(replace(section, notes=[*section.notes, *notes]))
+    return sections

@@ -38,8 +38,9 @@ class Evidence:
         return self._chosen(self._melted, analysis)
 
     def pairs(self, analysis: Analysis | None = None) -> pd.DataFrame:
-        """The windows in which both sources have a value."""
-        return self._chosen(self.indices.dropna(subset=list(SOURCES)), analysis)
+        """The windows in which both sources have a value, and the PPG is not its own reference."""
+        independent = self.indices[self.indices["independent"]]
+        return self._chosen(independent.dropna(subset=list(SOURCES)), analysis)
 
     def on_working_scale(self, pairs: pd.DataFrame) -> pd.DataFrame:
         """With natural logs for the indices that are judged by ratios, as their unit says."""
