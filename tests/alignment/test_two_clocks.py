@@ -108,9 +108,6 @@ def test_moving_to_the_reference_clock_rescales_intervals_only_if_asked(heart):
     assert moved.amplitudes is pulses.amplitudes
     assert moved.notes == ("A note.",)
 
-    shifted = alignment.to_reference_clock(pulses, correct_drift=False)
-    np.testing.assert_allclose(shifted.times_s, 1.01 * r_peaks.times_s, atol=1e-6)
-
 
 def test_arrival_time_is_unknown_with_two_clocks(heart):
     r_peaks, pulses = heart().beats

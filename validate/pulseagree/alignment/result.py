@@ -63,15 +63,15 @@ class Alignment:
         """Whether it is known which test beat belongs to which reference beat."""
         return self.outcome is Outcome.CERTAIN
 
-    def to_reference_clock(self, test: Beats, *, correct_drift: bool = True) -> Beats:
+    def to_reference_clock(self, test: Beats) -> Beats:
         """The same beats, timed by the reference clock. Intervals around a jump become gaps.
 
         Beats on a shared clock, or with no known offset, come back unchanged.
         """
         if self.same_clock or math.isnan(self.offset_s):
             return test
-        start_s, end_s = self._reference_times_s(np.array(test.span_s), correct_drift).tolist()
-        times_s = self._reference_times_s(test.times_s, correct_drift)
+        start_s, end_s = self._reference_times_s(np.array(test.span_s)).tolist()
+        times_s = self._reference_times_s(test.times_s)
         holds_jump = np.zeros(test.reasons.size, dtype=bool)
         for after_s, before_s in self._jump_edges_s():
             first = np.searchsorted(test.times_s, after_s + ROUNDING_S)
@@ -82,11 +82,11 @@ class Alignment:
         reasons = np.where(holds_jump, Rejection.GAP.value, test.reasons)
         return replace(test, times_s=times_s, reasons=reasons, span_s=(start_s, end_s))
 
-    def _reference_times_s(self, test_s: FloatArray, correct_drift: bool) -> FloatArray:
+    def _reference_times_s(self, test_s: FloatArray) -> FloatArray:
         shifted_s = test_s - self.offset_s
         if self.jumps:
             shifted_s -= np.interp(test_s, self._jump_edges_s().ravel(), self._gained_s().ravel())
-        return shifted_s / (1 + self.drift_ppm * PPM) if correct_drift else shifted_s
+        return shifted_s / (1 + self.drift_ppm * PPM)
 
     def _gained_s(self) -> FloatArray:
         """What the test clock has gained by jumping, before and after each jump."""
