@@ -89,10 +89,13 @@ WRITERS: dict[str, tuple[str, Callable[[Path, float], None]]] = {
 def cost_of_compare(recording: Path, out: Path) -> Cost:
     command = [sys.executable, "-m", "pulseagree", "compare", str(recording), "--out", str(out)]
     one_thread = {**os.environ, "OMP_NUM_THREADS": "1"}
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=one_thread) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=one_thread
+    ) as process:
+        printed = process.stdout.read().decode() if process.stdout else ""
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"pulseagree compare failed on {recording.name}.")
+        raise SystemExit(f"pulseagree compare failed on {recording.name}:\n{printed}")
     return Cost(usage.ru_maxrss * RSS_BYTES / 1e6, usage.ru_utime + usage.ru_stime)
 
 

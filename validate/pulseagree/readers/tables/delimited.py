@@ -27,7 +27,7 @@ _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _LONGEST_SNIFFED_LINE = 20_000
 # With fewer values, a lone line is more likely one row of a table than a list.
 _SHORTEST_LIST = 5
-_TELLING_ROWS = 40
+_TELLING_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def read_delimited(source: Source, layout: Layout, *, keep_text: bool = False) -
             source.name, text, layout.separator, schema, header.data_row + 1 + lines.size
         )
         for pieces, cells in zip(columns, block.cells.columns, strict=True):
-            pieces.append(spool.keep(cells.combine_chunks()))
+            pieces.extend(map(spool.keep, cells.chunks))
         lines.add(block.lines)
         comments |= block.comments
     return assemble(
@@ -142,7 +142,9 @@ def _list_on_one_line(source: Source, layout: Layout) -> Table | None:
 
 def _kind_of_column(rows: Sequence[Sequence[str]], position: int) -> pa.DataType:
     """How a column starts. A 1.114 below whole numbers may be 1114, so it must stay text."""
-    cells = [row[position] for row in rows[:_TELLING_ROWS] if position < len(row)]
+    cells = [
+        row[position] for row in rows[:: max(len(rows) // _TELLING_ROWS, 1)] if position < len(row)
+    ]
     numbers = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
     if numbers and all(cell.lstrip("-").isdecimal() for cell in numbers):
         return pa.int64()
