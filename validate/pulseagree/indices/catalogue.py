@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import Literal
 
 from pulseagree.indices import asymmetry, spectral, time_domain
+from pulseagree.indices.resampling import check_duration, spectral_stretch
 from pulseagree.indices.series import TooLittleDataError
 from pulseagree.indices.settings import IndexSettings
+from pulseagree.indices.spectra import Spectrum
 from pulseagree.model import Beats, DataError, suggestion
 
 LAGS = range(1, 7)
@@ -25,13 +27,21 @@ class Window:
 
     @cached_property
     def lf(self) -> float:
-        spectrum = spectral.interval_spectrum(self.beats, spectral.LF_SHORTEST_S, self.settings)
-        return spectrum.power(self.settings.lf_band_hz)
+        check_duration(self._stretch, spectral.LF_SHORTEST_S)
+        return self._spectrum.power(self.settings.lf_band_hz)
 
     @cached_property
     def hf(self) -> float:
-        spectrum = spectral.interval_spectrum(self.beats, spectral.HF_SHORTEST_S, self.settings)
-        return spectrum.power(self.settings.hf_band_hz)
+        check_duration(self._stretch, spectral.HF_SHORTEST_S)
+        return self._spectrum.power(self.settings.hf_band_hz)
+
+    @cached_property
+    def _stretch(self) -> Beats:
+        return spectral_stretch(self.beats, 0.0, self.settings)
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        return spectral.interval_spectrum(self._stretch, self.settings)
 
 
 Compute = Callable[[Window], float]

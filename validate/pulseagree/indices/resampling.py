@@ -1,7 +1,7 @@
 """From one value per interval to an even series, bridging short gaps only."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import splev, splrep
 
 from pulseagree.indices.series import TooLittleDataError, normal_intervals_ms
 from pulseagree.indices.settings import IndexSettings
@@ -16,10 +16,7 @@ def spectral_stretch(beats: Beats, shortest_s: float, settings: IndexSettings) -
     normal_intervals_ms(beats)
     accepted = np.flatnonzero(beats.accepted)
     stretch = beats.between(beats.times_s[accepted[0]], beats.times_s[accepted[-1] + 1])
-    if stretch.duration_s < EDGE_ALLOWANCE * shortest_s:
-        raise TooLittleDataError(
-            f"needs about {shortest_s:g} s of beats, and has {stretch.duration_s:.0f} s"
-        )
+    check_duration(stretch, shortest_s)
     gaps_s = np.diff(stretch.times_s[runs(~stretch.accepted)]).ravel()
     gap_percent = 100 * gaps_s.sum() / stretch.duration_s
     if gap_percent > settings.max_gap_percent:
@@ -33,6 +30,13 @@ def spectral_stretch(beats: Beats, shortest_s: float, settings: IndexSettings) -
             f"{settings.max_gap_s:g} s"
         )
     return stretch
+
+
+def check_duration(stretch: Beats, shortest_s: float) -> None:
+    if stretch.duration_s < EDGE_ALLOWANCE * shortest_s:
+        raise TooLittleDataError(
+            f"needs about {shortest_s:g} s of beats, and has {stretch.duration_s:.0f} s"
+        )
 
 
 def accepted_points(beats: Beats, values: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -53,5 +57,5 @@ def resample(beats: Beats, values: FloatArray, rate_hz: float) -> FloatArray:
         for start_s, end_s in zip(times_s[after_gap - 1], times_s[after_gap], strict=True)
     ]
     knots_s = np.unique(np.concatenate([times_s, *bridges_s]))
-    spline = CubicSpline(knots_s, np.interp(knots_s, times_s, known))
-    return np.asarray(spline(np.arange(times_s[0], times_s[-1], 1 / rate_hz)))
+    spline = splrep(knots_s, np.interp(knots_s, times_s, known), k=min(3, knots_s.size - 1))
+    return np.asarray(splev(np.arange(times_s[0], times_s[-1], 1 / rate_hz), spline))

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from pulseagree.indices.resampling import accepted_points, resample
 from pulseagree.indices.settings import HIGHEST_BAND_EDGE_HZ, Band
@@ -81,10 +82,19 @@ def _mean_periodogram(series: FloatArray, rate_hz: float, segment_s: float, tape
     length = min(series.size, round(segment_s * rate_hz))
     starts = np.rint(_segment_starts(series.size, length)).astype(int)
     segments = series[starts[:, None] + np.arange(length)]
-    frequencies_hz, densities = signal.periodogram(
-        signal.detrend(segments), rate_hz, window=taper, nfft=FFT_POINTS
-    )
-    return Spectrum(frequencies_hz, densities.mean(axis=0))
+    ramp = np.linspace(-1, 1, length)
+    level = segments - segments.mean(axis=1, keepdims=True)
+    level -= np.outer(level @ ramp / (ramp @ ramp), ramp)
+    # scipy's periodogram gives the same, but takes several times as long to set itself up.
+    window = _taper(taper, length)
+    powers = np.abs(fft.rfft(level * window, FFT_POINTS)) ** 2
+    density = 2 * powers.mean(axis=0) / (rate_hz * window @ window)
+    return Spectrum(fft.rfftfreq(FFT_POINTS, 1 / rate_hz), density)
+
+
+@lru_cache(maxsize=16)
+def _taper(name: str, length: int) -> FloatArray:
+    return np.asarray(signal.get_window(name, length))
 
 
 def _segment_starts(total: float, length: float) -> FloatArray:

@@ -29,8 +29,8 @@ AMPLITUDE_RATE_HZ = 2.0
 CONSTANT_WITHIN = 1e-9
 
 
-def interval_spectrum(beats: Beats, shortest_s: float, settings: IndexSettings) -> Spectrum:
-    stretch = _varying(spectral_stretch(beats, shortest_s, settings))
+def interval_spectrum(stretch: Beats, settings: IndexSettings) -> Spectrum:
+    stretch = _varying(stretch)
     if settings.spectrum == "berger":
         return berger_spectrum(stretch)
     return _spectrum_of(stretch, stretch.intervals_ms, settings)

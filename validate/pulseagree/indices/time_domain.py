@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pulseagree.indices.series import (
     TIE_TOLERANCE_MS,
@@ -12,6 +11,7 @@ from pulseagree.indices.series import (
     poincare_points,
     steps_ms,
     unbroken_starts,
+    without_rounding_error,
 )
 from pulseagree.model import Beats, FloatArray, IntArray
 
@@ -59,9 +59,14 @@ def sd2(beats: Beats) -> float:
 def cvrr(beats: Beats) -> float:
     """100 SD / mean, averaged over all overlapping runs of 100 accepted intervals."""
     starts = _cvrr_starts(beats)
-    runs_ms = sliding_window_view(beats.intervals_ms, CVRR_INTERVALS)[starts]
-    percent = 100 * float(np.mean(runs_ms.std(axis=1, ddof=1) / runs_ms.mean(axis=1)))
-    return percent if sdnn(beats) else 0.0
+    level_ms = mean_nn(beats)
+    swings_ms = np.where(beats.accepted, without_rounding_error(beats.intervals_ms - level_ms), 0.0)
+    totals = np.cumsum(np.pad([swings_ms, swings_ms**2], ((0, 0), (1, 0))), axis=1)
+    means_ms, mean_squares = (
+        totals[:, starts + CVRR_INTERVALS] - totals[:, starts]
+    ) / CVRR_INTERVALS
+    variances = np.maximum(mean_squares - means_ms**2, 0) * CVRR_INTERVALS / (CVRR_INTERVALS - 1)
+    return 100 * float(np.mean(np.sqrt(variances) / (level_ms + means_ms)))
 
 
 def cvrr_between(beats: Beats, span_s: tuple[float, float] | None) -> float:

@@ -14,7 +14,9 @@ TextArray = NDArray[np.str_]
 def float_vector(values: ArrayLike, what: str) -> FloatArray:
     """The values as one row of floats. Masked values become NaN."""
     try:
-        vector = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(np.float64), np.nan)
+        vector = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise DataError(f"{what} must be numbers: {error}.") from error
     if vector.ndim == 2 and 1 in vector.shape:
@@ -24,10 +26,11 @@ def float_vector(values: ArrayLike, what: str) -> FloatArray:
             f"{what} must be one row of numbers, but have the shape {vector.shape}. "
             "Pass one column at a time."
         )
-    return np.asarray(vector)
+    return vector
 
 
 def runs(mask: BoolArray) -> IntArray:
     """The (start, stop) positions of each run of true values, one run per row."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges.reshape(-1, 2)
+    padded = np.zeros(mask.size + 2, dtype=bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

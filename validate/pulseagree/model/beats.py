@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -46,7 +47,7 @@ class Beats:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not (np.isfinite(self.times_s).all() and (np.diff(self.times_s) > 0).all()):
+        if not (np.isfinite(self.times_s).all() and (self.intervals_ms > 0).all()):
             raise DataError(
                 "Beat times must be finite, and each later than the one before. "
                 "Sort them and drop repeats, or use Beats.from_intervals for intervals."
@@ -81,11 +82,15 @@ class Beats:
 
     @property
     def intervals_ms(self) -> FloatArray:
-        return 1000 * np.diff(self.times_s)
+        return 1000 * (self.times_s[1:] - self.times_s[:-1])
 
     @property
     def accepted(self) -> BoolArray:
         """For each interval, whether it is trusted and joins two normal beats."""
+        return self._accepted.copy()
+
+    @cached_property
+    def _accepted(self) -> BoolArray:
         return np.asarray(self.reasons == "")
 
     @property
@@ -99,7 +104,9 @@ class Beats:
 
     def rejecting(self, intervals: BoolArray, reason: Rejection | str) -> Self:
         """These beats with more intervals rejected. An interval keeps its first reason."""
-        return replace(self, reasons=np.where(intervals & self.accepted, str(reason), self.reasons))
+        if not (newly := intervals & self._accepted).any():
+            return self
+        return replace(self, reasons=np.where(newly, str(reason), self.reasons))
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))
