@@ -12,6 +12,10 @@ class ReadError(PulseAgreeError):
     """A file cannot be read, or leaves open something that we will not guess."""
 
 
+class MissingRateError(ReadError):
+    """A file does not settle its own sampling rate."""
+
+
 class ChannelError(PulseAgreeError):
     """A recording lacks the channel that was asked for."""
 

@@ -1,13 +1,24 @@
 """From a row's files to the channels that the pipeline works on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from pulseagree.model import Beats, Channel, ChannelError, DataError, Recording, Role, Signal
+from pulseagree.model import (
+    Beats,
+    Channel,
+    ChannelError,
+    DataError,
+    MissingRateError,
+    Recording,
+    Role,
+    Signal,
+)
 from pulseagree.readers import read
 from pulseagree.study.edits import Origin
 from pulseagree.study.rows import Row
@@ -17,6 +28,7 @@ Source = Signal | Beats
 
 # Arterial pressure in kPa, volts or counts has its median outside this range.
 PLAUSIBLE_MMHG = (35.0, 200.0)
+GLANCE_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
@@ -48,8 +60,7 @@ def read_inputs(row: Row) -> Inputs:
         first = second = read(row.file, row.rate_hz, ecg=row.ecg, ppg=row.ppg)
         reference, test, absent = _channels_of_one_file(first, row)
     else:
-        first = read(row.file, row.rate_hz, ecg=row.ecg)
-        second = read(row.ppg_file, row.ppg_rate_hz or row.rate_hz, ppg=row.ppg)
+        first, second = _read_two_files(row, row.ppg_file)
         reference, test, absent = (
             _needed(first, Role.ECG, row.ecg),
             _needed(second, Role.PPG, row.ppg),
@@ -83,6 +94,23 @@ def read_inputs(row: Row) -> Inputs:
     return _cut_to_segment(inputs, first)
 
 
+def _read_two_files(row: Row, ppg_file: Path) -> tuple[Recording, Recording]:
+    """A single rate is for whichever file lacks one. It must not overrule the other's stamps."""
+    read_ecg, read_ppg = partial(read, row.file, ecg=row.ecg), partial(read, ppg_file, ppg=row.ppg)
+    if row.ppg_rate_hz is not None:
+        return read_ecg(row.rate_hz), read_ppg(row.ppg_rate_hz)
+
+    def at_own_rate(reader: Callable[[float | None], Recording]) -> Recording:
+        try:
+            return reader(None)
+        except MissingRateError:
+            if row.rate_hz is None:
+                raise
+            return reader(row.rate_hz)
+
+    return at_own_rate(read_ecg), at_own_rate(read_ppg)
+
+
 def span_s(source: Source) -> tuple[float, float]:
     return source.span_s if isinstance(source, Beats) else (source.start_s, source.end_s)
 
@@ -90,7 +118,10 @@ def span_s(source: Source) -> tuple[float, float]:
 def pressure_in_mmhg(recording: Recording) -> tuple[Signal | None, list[str]]:
     """The arterial pressure, if it is in mmHg or states no unit and has the values of mmHg."""
     pressure = _waveform(recording.preferred(Role.PRESSURE))
-    if pressure is None or not (known := pressure.samples[np.isfinite(pressure.samples)]).size:
+    if pressure is None:
+        return None, []
+    glance = pressure.samples[:: pressure.samples.size // GLANCE_SAMPLES + 1]
+    if not (known := glance[np.isfinite(glance)]).size:
         return None, []
     unit = pressure.unit.replace(" ", "").lower()
     if unit == "mmhg":

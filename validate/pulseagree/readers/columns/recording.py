@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from pulseagree.model import Channel, Marker, ReadError, Recording, Role
+from pulseagree.model import Channel, Marker, MissingRateError, ReadError, Recording, Role
 from pulseagree.readers import names, storage
 from pulseagree.readers.columns import lists, sampling, shapes
 from pulseagree.readers.columns.clock import (
@@ -178,7 +178,9 @@ def _with_waveforms(
         if recording.channels:
             note = f"Only the intervals were read. {sampling.no_rate(table, clocks)}"
             return replace(recording, warnings=(*recording.warnings, note))
-        raise ReadError(" ".join([str(sampling.no_rate(table, clocks)), *recording.warnings]))
+        raise MissingRateError(
+            " ".join([str(sampling.no_rate(table, clocks)), *recording.warnings])
+        )
     measured = [each for each in series if not (each.is_counter and each.column.title)]
     grids = [_own_grid(table, each, clock, grid) for each in measured]
     channels = [*recording.channels, *(channel for channel, _ in grids)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pulseagree.model import BoolArray, FloatArray, ReadError
+from pulseagree.model import BoolArray, FloatArray, MissingRateError, ReadError
 from pulseagree.readers import names, storage
 from pulseagree.readers.columns.clock import UNIT_NAMES, Clock, check_forward, unreadable_time
 from pulseagree.readers.columns.numeric import Series
@@ -99,18 +99,18 @@ def no_rate(table: Table, clocks: Sequence[Clock]) -> ReadError:
     if len(table.fields) == 1 and not clocks:
         hint += " If the values are intervals between beats, write RR on a line above them."
     if titled := [clock for clock in clocks if clock.column.title]:
-        return ReadError(
+        return MissingRateError(
             f"{table.source} states no sampling rate, and its column {titled[0].column.name!r} "
             f"does not settle one: it rises by {titled[0].step:.3g} a row"
             f"{'' if titled[0].tick_s else ', in a unit that is not stated'}. {GIVE_RATE}{hint}"
         )
     if column := unreadable_time(table):
-        return ReadError(
+        return MissingRateError(
             f"{table.source} states no sampling rate, and its column {column.name!r} holds no "
             f"rising times that we can read (it starts with {column.sample[0][:40]!r}). "
             f"{GIVE_RATE}{hint}"
         )
-    return ReadError(
+    return MissingRateError(
         f"{table.source} has no time column and states no sampling rate. {GIVE_RATE}{hint}"
     )
 

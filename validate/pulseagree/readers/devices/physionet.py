@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from pulseagree.model import ReadError, Recording, Signal
+from pulseagree.model import MissingRateError, ReadError, Recording, Signal
 from pulseagree.readers import limits, storage
 from pulseagree.readers.columns.sampling import GIVE_RATE
 from pulseagree.readers.roles import waveform_channel
@@ -64,7 +64,7 @@ def channel_names(source: Source) -> list[str]:
 def read(source: Source, rate_hz: float | None) -> Recording:
     frame_hz = frame_rate_hz(source.path) or rate_hz
     if frame_hz is None:
-        raise ReadError(f"{source.name} states no sampling rate. {GIVE_RATE}")
+        raise MissingRateError(f"{source.name} states no sampling rate. {GIVE_RATE}")
     _check_files(source)
     parts = _parts(source)
     first = next(parts)
