@@ -71,6 +71,8 @@ def agree(
         )
     except DataError as error:
         raise DataError(f"{table}, {test!r} against {reference!r}: {error}") from error
+    for note in cells.warnings(reference, test):
+        warn(note)
     if subject is None:
         _warn_of_repeats({name: cells.text(name) for name in cells.columns if _names_people(name)})
     if out is not None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
-from pulseagree.cli import agree, channels, inspect, plan, review, studies
+from pulseagree.cli import agree, channels, init, inspect, plan, review, studies
 from pulseagree.cli.output import console
 from pulseagree.model.errors import PulseAgreeError
 
@@ -27,6 +27,7 @@ for command in (
     channels.indices,
     agree.agree,
     review.review,
+    init.init,
     plan.plan,
 ):
     app.command()(command)
