@@ -25,7 +25,7 @@ def _detect(kind: Literal["ecg", "ppg"], name: str, wave: Signal) -> FloatArray:
         except ImportError as error:
             raise DataError(
                 f"The detector 'neurokit2:{name}' needs NeuroKit2, which is not installed. "
-                "Install it with: pip install 'pulseagree[neurokit2]'"
+                "Install it with: pip install neurokit2"
             ) from error
         clean, find = (getattr(neurokit2, f"{kind}_{step}") for step in ("clean", "findpeaks"))
         # Some of its detectors size arrays by the rate, which must then be whole.

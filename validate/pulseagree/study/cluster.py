@@ -23,7 +23,7 @@ def on_cluster(work: Work, rows: list[Row], address: str) -> Finished:
         _check_workers(client, address, rows)
         positions = {future: at for at, future in enumerate(client.map(work, rows, pure=False))}
         suspects = []
-        for future in as_completed(positions):
+        for future in as_completed(positions, loop=client.loop):
             try:
                 yield positions[future], future.result()
             except KilledWorker:
