@@ -1,0 +1,64 @@
+import errno
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from pulseagree.model import OutputError
+from pulseagree.report.folder import MANIFEST, write_folder
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("[!.]*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def test_a_new_run_replaces_the_last_and_leaves_the_users_files(tmp_path):
+    write_folder(tmp_path, {"report.html": b"old", "figures/gone.svg": b"old"})
+    (tmp_path / "figures/mine.svg").write_bytes(b"mine")
+    write_folder(tmp_path, {"report.html": b"new"})
+    assert contents(tmp_path) == {"report.html": b"new", "figures/mine.svg": b"mine"}
+
+
+def test_a_file_of_the_users_with_our_name_stops_the_writing(tmp_path):
+    (tmp_path / "recordings.csv").write_bytes(b"mine")
+    with pytest.raises(OutputError, match=r"already holds recordings\.csv"):
+        write_folder(tmp_path, {"report.html": b"new", "recordings.csv": b"new"})
+    assert contents(tmp_path) == {"recordings.csv": b"mine"}
+
+
+def test_a_full_disk_leaves_the_previous_files_whole(tmp_path, monkeypatch):
+    before = {"indices.csv": b"old", "report.html": b"old"}
+    write_folder(tmp_path, before)
+    write = Path.write_bytes
+
+    def until_full(path, content):
+        if content == b"too much":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", until_full)
+    with pytest.raises(OutputError, match="No space left"):
+        write_folder(tmp_path, {"indices.csv": b"new", "report.html": b"too much"})
+    assert contents(tmp_path) == before
+
+
+def test_runs_into_one_folder_do_not_mix(tmp_path):
+    runs = [{f"{name}.csv": bytes([run]) for name in range(run, run + 40)} for run in range(6)]
+    with ThreadPoolExecutor(6) as threads:
+        list(threads.map(write_folder, [tmp_path] * 6, runs))
+    assert contents(tmp_path) in runs
+
+
+def test_a_manifest_cannot_make_us_delete_outside_the_folder(tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / MANIFEST).write_text('{"files": ["../thesis.txt"]}')
+    (tmp_path / "thesis.txt").write_text("years of work")
+    write_folder(tmp_path / "out", {"report.html": b"new"})
+    assert (tmp_path / "thesis.txt").exists()
+
+
+def test_a_file_is_no_output_folder(tmp_path):
+    (tmp_path / "taken").write_text("")
+    with pytest.raises(OutputError, match="not a folder"):
+        write_folder(tmp_path / "taken" / "out", {"report.html": b""})
