@@ -25,6 +25,14 @@ def print_warnings(results: Results, folder: Path) -> None:
     if not (recordings["status"] == "failed").all():
         lost = recordings[recordings["status"] != "ok"]
         _list("Left out", lost["recording"] + ": " + lost["reason"], folder / "recordings.csv")
+    if results.paired:
+        windows = results.tables["windows"]
+        lost = windows[windows["reference_usable"].astype(bool) & (windows["test_reason"] != "")]
+        lines = [
+            f"{row['recording']} from {row['window_start_s']:.0f} s: {row['test_reason']}"
+            for row in lost.to_dict("records")
+        ]
+        _list("Windows that the PPG lost", pd.Series(lines), folder / "windows.csv")
     passed_over, left_out = results.tables["passed_over"], results.tables["left_out"]
     _list(
         "Passed over",
