@@ -104,5 +104,5 @@ def test_neurokit2s_detectors_find_the_beats(case, kind, name):
 def test_neurokit2_is_asked_for_when_it_is_missing(case, kind, monkeypatch):
     monkeypatch.setitem(sys.modules, "neurokit2", None)
     one = case(kind)
-    with pytest.raises(DataError, match=r"not installed.*pip install 'pulseagree\[neurokit2\]'"):
+    with pytest.raises(DataError, match=r"not installed.*pip install neurokit2"):
         one.detect(one.wave, "neurokit2:elgendi")

@@ -66,3 +66,11 @@ def test_missing_values_are_null_in_json():
         "a": [1.5, None],
         "b": None,
     }
+
+
+@pytest.mark.parametrize(
+    "name", ["detect_r_peaks", "detect_pulses", "compute_indices", "run_study"]
+)
+def test_a_bare_array_gets_a_message(name):
+    with pytest.raises(pa.PulseAgreeError):
+        getattr(pa, name)(np.arange(9.0))

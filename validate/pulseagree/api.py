@@ -128,6 +128,8 @@ def run_study(
         cache: a folder in which each recording's result is kept for the next run.
         progress: called after each recording with the number done and the number of all.
     """
+    if not isinstance(source, str | PathLike):
+        raise DataError("run_study takes the path of a table or a folder. Save the table as CSV.")
     checked = load_protocol(protocol)
     listing = list_recordings(Path(source)).with_defaults(ecg, ppg, rate_hz)
     execution = Execution(jobs, scheduler, None if cache is None else Path(cache), progress)

@@ -7,6 +7,8 @@ from pulseagree.alignment.shared_clock import align_shared_clock
 from pulseagree.alignment.trials import FEWEST_BEATS
 from pulseagree.alignment.two_clocks import align_near, align_two_clocks, as_given
 from pulseagree.model import Beats, DataError
+from pulseagree.model.beats import AS_BEATS
+from pulseagree.model.errors import expect
 
 
 def align(
@@ -31,6 +33,8 @@ def align(
         offset_s: an offset known to a second or two. It is refined if the beats allow that,
             and otherwise taken as given.
     """
+    for beats in (reference, test):
+        expect(beats, Beats, AS_BEATS)
     if offset_s is not None and not math.isfinite(offset_s):
         raise DataError(f"An offset of {offset_s} s is not possible. Give a number of seconds.")
     enough = min(len(reference), len(test)) >= FEWEST_BEATS

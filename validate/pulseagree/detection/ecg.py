@@ -33,6 +33,8 @@ from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
 from pulseagree.detection.templates import typical_beats
 from pulseagree.detection.usual_beat import has_rival_wave, usual_beat
 from pulseagree.model import Beats, FloatArray, IntArray, Rejection, Signal
+from pulseagree.model.errors import expect
+from pulseagree.model.signal import AS_SIGNAL
 
 DEFAULT_ECG_METHOD = "pan_tompkins"
 ECG_METHODS: dict[str, Detector | None] = {
@@ -63,6 +65,7 @@ def detect_r_peaks(ecg: Signal, method: str | Detector = DEFAULT_ECG_METHOD) -> 
             The function gets the whole ECG at its own rate and on its own clock, unfiltered, with
             gaps bridged, the QRS pointing up, and its range scaled to about -0.5 to 0.5.
     """
+    expect(ecg, Signal, AS_SIGNAL)
     detector = other_detector(method, ECG_METHODS)
     if detector is None:
         check_rate(ecg)

@@ -26,6 +26,8 @@ from pulseagree.detection.qrs_energy import check_rate, energy_peaks
 from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
 from pulseagree.detection.upstrokes import find_upstrokes, is_upside_down
 from pulseagree.model import Beats, DataError, FloatArray, IntArray, Signal, suggestion
+from pulseagree.model.errors import expect
+from pulseagree.model.signal import AS_SIGNAL
 
 DEFAULT_PPG_METHOD = "upstroke"
 DEFAULT_FIDUCIAL = "mid_amplitude"
@@ -49,6 +51,7 @@ def detect_pulses(
         fiducial: the point that "upstroke" times: "mid_amplitude", "steepest_slope", "tangent",
             "foot" or "peak". The other methods give their own times.
     """
+    expect(ppg, Signal, AS_SIGNAL)
     detector = other_detector(method, PPG_METHODS)
     check_fiducial(method, fiducial)
     mended = mend(ppg)

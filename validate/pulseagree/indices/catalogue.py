@@ -12,6 +12,8 @@ from pulseagree.indices.series import TooLittleDataError
 from pulseagree.indices.settings import IndexSettings
 from pulseagree.indices.spectra import Spectrum
 from pulseagree.model import Beats, DataError, suggestion
+from pulseagree.model.beats import AS_BEATS
+from pulseagree.model.errors import expect
 
 LAGS = range(1, 7)
 
@@ -156,6 +158,8 @@ def compute_indices(
         systolic: for αLF, pressure pulses whose amplitudes are systolic pressures in mmHg.
         cvrr_span_s: with `cvrr_runs="first"`, the stretch to use in place of the first run.
     """
+    expect(beats, Beats, AS_BEATS)
+    names = [names] if isinstance(names, str) else names
     window = Window(beats, settings or IndexSettings(), systolic, cvrr_span_s)
     values = IndexValues()
     for name in INDICES if names is None else names:

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from pulseagree.model.arrays import BoolArray, FloatArray, TextArray, float_vector
 from pulseagree.model.errors import DataError
 
+AS_BEATS = "Use a detector, Beats.from_times or Beats.from_intervals."
+
 
 class Rejection(StrEnum):
     """Why an interval is not trusted to join two normal, neighbouring beats."""

@@ -36,6 +36,12 @@ class ClusterError(PulseAgreeError):
     """A cluster cannot be reached, or would not give the same results."""
 
 
+def expect(value: object, kind: type, remedy: str) -> None:
+    """For the slips that are easy in a notebook, such as bare samples in place of a signal."""
+    if not isinstance(value, kind):
+        raise DataError(f"Expected {kind.__name__}, but got {type(value).__name__}. {remedy}")
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a misspelt word, or else lists them all."""
     by_lower_case = {choice.lower(): choice for choice in choices}

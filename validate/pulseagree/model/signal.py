@@ -10,6 +10,7 @@ import numpy as np
 from pulseagree.model.arrays import FloatArray, float_vector
 from pulseagree.model.errors import DataError
 
+AS_SIGNAL = "Wrap the samples as Signal(samples, rate_hz)."
 # Keeps a sample that lies on a boundary but for floating-point error.
 _ROUNDING_SAMPLES = 1e-6
 
