@@ -1,4 +1,6 @@
 import errno
+import hashlib
+import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -52,7 +54,8 @@ def test_runs_into_one_folder_do_not_mix(tmp_path):
 
 def test_a_manifest_cannot_make_us_delete_outside_the_folder(tmp_path):
     (tmp_path / "out").mkdir()
-    (tmp_path / "out" / MANIFEST).write_text('{"files": ["../thesis.txt"]}')
+    claim = ["../thesis.txt", hashlib.sha256(b"years of work").hexdigest()]
+    (tmp_path / "out" / MANIFEST).write_text(json.dumps({"files": [claim]}))
     (tmp_path / "thesis.txt").write_text("years of work")
     write_folder(tmp_path / "out", {"report.html": b"new"})
     assert (tmp_path / "thesis.txt").exists()
@@ -62,3 +65,13 @@ def test_a_file_is_no_output_folder(tmp_path):
     (tmp_path / "taken").write_text("")
     with pytest.raises(OutputError, match="not a folder"):
         write_folder(tmp_path / "taken" / "out", {"report.html": b""})
+
+
+def test_a_file_of_ours_that_the_user_changed_is_theirs(tmp_path):
+    write_folder(tmp_path, {"recordings.csv": b"ours", "notes.csv": b"ours"})
+    (tmp_path / "notes.csv").write_bytes(b"annotated")
+    write_folder(tmp_path, {"recordings.csv": b"ours again"})
+    assert (tmp_path / "notes.csv").read_bytes() == b"annotated"
+    (tmp_path / "recordings.csv").write_bytes(b"file,subject")
+    with pytest.raises(OutputError, match="changed since"):
+        write_folder(tmp_path, {"recordings.csv": b"new"})

@@ -10,7 +10,7 @@ import typer
 
 from pulseagree.cli.options import Ecg, Jobs, Json, Out, Ppg, ProtocolName, Rate
 from pulseagree.cli.output import console, print_json, progress_bar
-from pulseagree.model.errors import DataError
+from pulseagree.model.errors import DataError, OutputError
 
 if TYPE_CHECKING:
     from pulseagree.study.protocol import Protocol
@@ -52,6 +52,10 @@ def run(
     from pulseagree.study.running import run_listing
 
     task = _Task.checked(context, protocol, out or REPORTS / "out", require, jobs, as_json)
+    if task.folder.resolve() == source.resolve():
+        raise OutputError(
+            f"The results would mix with the recordings in {source}. Choose another --out."
+        )
     listing = list_recordings(source).with_defaults(ecg, ppg, rate)
     with progress_bar("Analysing recordings") as progress:
         execution = Execution(jobs, scheduler, task.folder / CACHE, progress)

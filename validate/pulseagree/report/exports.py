@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pulseagree.model import OutputError
 from pulseagree.model.plain import to_json
 from pulseagree.report.figures import draw_all, figure_files
 from pulseagree.report.folder import write_folder
@@ -38,6 +39,8 @@ def write_agreement(
     assessment: Assessment, folder: Path, reference_name: str, test_name: str
 ) -> None:
     """For two columns: their row of agreement.csv, a Bland-Altman plot and a scatter plot."""
+    if (folder / "results.json").exists():
+        raise OutputError(f"{folder} holds a study's results. Choose another folder with --out.")
     row = dict.fromkeys(("sensor", "condition", "index")) | assessment.row()
     pairs = pd.DataFrame(
         {"subject": assessment.subject, "reference": assessment.reference, "test": assessment.test}

@@ -1,5 +1,6 @@
 """Writing an output folder without harming anything that we did not write."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -10,11 +11,13 @@ from filelock import FileLock
 
 from pulseagree.model import OutputError
 
-# Lists the files that are ours to replace.
+# Lists the files that we wrote, with their digests. Only those are ours to replace.
 MANIFEST = ".pulseagree.json"
 LOCK = ".pulseagree.lock"
 STAGING = ".pulseagree-writing"
 CACHE = ".pulseagree-cache"
+# Commands of their own write these, so a study leaves them be.
+SIDE_FILES = {"beats.csv", "channel_indices.csv"}
 MAIN_FILES = ("recordings.csv", "indices.csv", "agreement.csv", "results.json", "report.html")
 
 
@@ -26,12 +29,12 @@ def check_folder(folder: Path, names: Iterable[str] = MAIN_FILES) -> None:
             f"{existing} is not a folder that can be written to. Choose another with --out."
         )
     ours = _our_files(folder)
-    foreign = [name for name in names if name not in ours and os.path.lexists(folder / name)]
-    if foreign and (ours or not _holds_our_results(folder)):
-        raise OutputError(
-            f"{folder} already holds {foreign[0]}, which pulseagree did not write. "
-            "Choose another folder with --out, so that nothing is overwritten."
-        )
+    for name in names:
+        if name not in ours and os.path.lexists(folder / name):
+            raise OutputError(
+                f"{folder} already holds {name}, which pulseagree did not write or which has "
+                "changed since. Move it, or choose another folder with --out."
+            )
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes], keep_earlier: bool = False) -> None:
@@ -61,39 +64,41 @@ def write_folder(folder: Path, files: Mapping[str, bytes], keep_earlier: bool = 
 
 def _swap_in(folder: Path, staging: Path, files: Mapping[str, bytes], keep_earlier: bool) -> None:
     earlier = _our_files(folder)
-    stale = set() if keep_earlier else earlier - set(files)
+    stale = set() if keep_earlier else earlier.keys() - files.keys() - SIDE_FILES
     staged = {folder / name: staging / str(number) for number, name in enumerate(files)}
     for (target, path), content in zip(staged.items(), files.values(), strict=True):
         target.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
-    _claim(folder, earlier | set(files), staging)
+    new = {name: _digest(content) for name, content in files.items()}
+    _claim(folder, [*earlier.items(), *new.items()], staging)
     for target, path in staged.items():
         path.replace(target)
     for name in stale:
         (folder / name).unlink(missing_ok=True)
-    _claim(folder, (earlier | set(files)) - stale, staging)
+    kept = {name: digest for name, digest in earlier.items() if name not in stale}
+    _claim(folder, list((kept | new).items()), staging)
 
 
-def _holds_our_results(folder: Path) -> bool:
-    """An output folder that has lost its hidden manifest, as in a copy, is still ours."""
+def _our_files(folder: Path) -> dict[str, str]:
+    """The digest of each file that is still as we wrote it."""
     try:
-        return "pulseagree" in json.loads((folder / "results.json").read_bytes())["versions"]
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
-
-
-def _our_files(folder: Path) -> set[str]:
-    try:
-        names = json.loads((folder / MANIFEST).read_bytes())["files"]
+        claims = json.loads((folder / MANIFEST).read_bytes())["files"]
+        inside = folder.resolve()
         return {
-            name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())
+            name: digest
+            for name, digest in claims
+            if (path := (folder / name).resolve()).is_relative_to(inside)
+            and path.is_file()
+            and _digest(path.read_bytes()) == digest
         }
     except (OSError, ValueError, KeyError, TypeError):
-        return set()
+        return {}
 
 
-def _claim(folder: Path, names: set[str], staging: Path) -> None:
-    (staging / MANIFEST).write_text(
-        json.dumps({"files": sorted(names)}, indent=1), encoding="utf-8"
-    )
+def _claim(folder: Path, claims: list[tuple[str, str]], staging: Path) -> None:
+    (staging / MANIFEST).write_text(json.dumps({"files": claims}), encoding="utf-8")
     (staging / MANIFEST).replace(folder / MANIFEST)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
