@@ -9,6 +9,7 @@ from pulseagree.report import parts, summary, wording
 from pulseagree.report.sections.edits import beside_unedited, edits_in_brief
 from pulseagree.study.records import SOURCE_NAMES
 from pulseagree.study.results import Results
+from pulseagree.study.tables import analysed
 
 MOST_LISTED = 8
 
@@ -90,8 +91,15 @@ def _print_one_person(results: Results) -> None:
         "Yield": parts.formatted("yield", wording.percent),
     }
     for key, rows in parts.grouped(results.agreement, "sensor", "condition"):
-        means = results.tables["descriptives"].query("sensor == @key[0] and condition == @key[1]")
-        means = means.pivot_table("mean", "index", "source").reindex(columns=list(SOURCE_NAMES))
+        windows = analysed(results.tables, "indices").query(
+            "sensor == @key[0] and condition == @key[1]"
+        )
+        # Of the same windows, so that the two means can be compared. Without any, one source's.
+        paired = windows[list(SOURCE_NAMES)].notna().all(axis=1)
+        shown = windows[paired | ~paired.groupby(windows["index"]).transform("any")]
+        means = shown.groupby("index")[list(SOURCE_NAMES)].mean()
+        comparable = paired.groupby(windows["index"]).any() | means["reference"].isna()
+        means["test"] = means["test"].where(comparable)
         _print(wording.setting(*key), rows.join(means, on="index"), columns)
 
 
