@@ -60,6 +60,7 @@ def test_a_gate_passes_on_can_replace_alone(run, small_protocol):
         (["run", "data", "--protocol", "defualt"], "Did you mean 'default'?"),
         (["run", "data", "--require", "rmsd"], "Did you mean 'rmssd'?"),
         (["run", "data", "--out", "data/p0.csv"], "not a folder"),
+        (["run", "data", "--out", "data"], "would mix with the recordings"),
         (["compare", "bare.csv"], "--rate"),
         (["compare", "ecg.csv"], "--ppg CHANNEL"),
         (["beats", "data/p0.csv", "--ecg", "EKG2"], "EKG2"),
@@ -150,3 +151,36 @@ def _fewer_indices(settings):
     if settings.indices.names != DEFAULT_INDICES:
         return settings
     return replace(settings, indices=replace(settings.indices, names=("rmssd",)))
+
+
+def test_agree_leaves_a_studys_folder_alone(run, cli, tmp_path):
+    run()
+    out = tmp_path / "out"
+    outcome = cli(
+        "agree", out / "indices.csv", "--reference", "reference", "--test", "test", "--out", out
+    )
+    assert outcome.status == 2
+    assert (out / "report.html").exists()
+
+
+def test_a_gate_fails_for_a_sensor_with_no_verdict(run, folder):
+    rows = [f"p{n}.csv,good" for n in range(4)] + ["absent.csv,lost"]
+    (folder / "recordings.csv").write_text("\n".join(["file,sensor", *rows]))
+    outcome = run("--require", "mean_hr")
+    assert outcome.status == 1
+    assert "lost, all has no verdicts" in outcome.err
+
+
+def test_one_persons_means_are_of_the_same_windows(
+    cli, tmp_path, short_simulations, small_protocol
+):
+    slow, fast = short_simulations[0], short_simulations[1]
+    ecg, ppg = (
+        np.append(slow.ecg.samples, fast.ecg.samples),
+        np.append(slow.ppg.samples, np.zeros(4000)),
+    )
+    small_protocol.write_text(small_protocol.read_text() + "[windows]\nlength_s = 40\n")
+    file = write_signals(tmp_path / "two.csv", 100, ECG=ecg, PPG=ppg)
+    printed = cli("compare", file, "--protocol", small_protocol, "--out", tmp_path / "out").out
+    (line,) = (line for line in printed.splitlines() if line.startswith("Heart rate"))
+    assert list(map(float, line.split()[3:5])) == pytest.approx([60, 60], abs=0.5)

@@ -224,3 +224,8 @@ def test_a_clock_time_needs_only_the_files_time_of_day():
 def test_an_unclear_marker_is_refused(start, message):
     with pytest.raises(pa.PulseAgreeError, match=message):
         segment_s(NIGHT, start, None)
+
+
+def test_a_repeated_line_does_not_turn_channel_names_into_sensors(table):
+    study = run(table("file,ppg", "p0.csv,PPG", "p0.csv,PPG", "p1.csv,2"))
+    assert set(study.recordings["sensor"]) == {"PPG"}

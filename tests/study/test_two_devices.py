@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import pulseagree as pa
+from pulseagree.detection import clean_rhythm
 from pulseagree.study.inputs import read_inputs
 from pulseagree.study.rows import Row
 from tests.series import protocol, sine_beats, write_signals
@@ -64,3 +65,83 @@ def test_one_rate_serves_the_file_that_lacks_one(tmp_path, person, rateless):
     inputs = read_inputs(Row("", tmp_path / "ECG.csv", "", tmp_path / "PPG.csv", rate_hz=100))
     rates_hz = (inputs.reference.rate_hz, inputs.test.rate_hz)
     assert rates_hz == pytest.approx((100, 50) if rateless == "ECG" else (50, 100))
+
+
+def beats_of(seed, duration_s):
+    return sine_beats({0.1: 20}, 700 + 60 * seed, duration_s, noise_ms=25, seed=seed)
+
+
+def two_device_study(tmp_path, rows, length_s=60):
+    """Each row has a reference and a test, as beats or as a file's text, and further cells."""
+    lines = []
+    for number, (reference, test, cells) in enumerate(rows):
+        names = f"ecg-{cells['subject']}.csv", f"ppg-{number}.csv"
+        for name, beats in zip(names, (reference, test), strict=True):
+            text = (
+                beats
+                if isinstance(beats, str)
+                else "\n".join(["RR", *map(str, beats.intervals_ms)])
+            )
+            (tmp_path / name).write_text(text)
+        lines.append({"file": names[0], "ppg_file": names[1], **cells})
+    pd.DataFrame(lines).to_csv(tmp_path / "study.csv", index=False)
+    settings = protocol(indices={"names": ["mean_hr"]}, windows={"length_s": length_s})
+    return pa.run_study(tmp_path / "study.csv", settings, jobs=1)
+
+
+@pytest.mark.parametrize(
+    ("end", "verdict"), [({}, "inconclusive"), ({"end_s": 130}, "can_replace")]
+)
+def test_a_sensor_that_stops_early_passes_only_if_that_was_meant(tmp_path, end, verdict):
+    rows = [(beats_of(n, 400), beats_of(n, 130), {"subject": n, **end}) for n in range(5)]
+    assert two_device_study(tmp_path, rows).agreement["verdict"].item() == verdict
+
+
+def test_empty_sensor_files_stop_a_pass(tmp_path):
+    rows = [
+        (beats_of(n, 130), beats_of(n, 130) if n < 5 else "RR\n", {"subject": n}) for n in range(8)
+    ]
+    (row,) = two_device_study(tmp_path, rows).agreement.to_dict("records")
+    assert row["verdict"] == "inconclusive"
+    assert "would make the yield 62 %" in row["reason"]
+
+
+def test_an_unsound_sensor_cannot_hide_behind_an_ambiguous_offset():
+    paced = sine_beats({0.1: 60}, duration_s=400)
+    patchy = pa.Beats.from_times(paced.times_s[50:350] - 50).rejecting(
+        np.arange(299) > 120, "noise"
+    )
+    study = pa.compare(paced, patchy, HEART_RATE, same_clock=False)
+    assert study.recordings[["alignment", "status"]].iloc[0].tolist() == ["ambiguous", "ok"]
+    assert study.agreement["yield"].tolist() == [0, 0]
+
+
+def test_a_jump_that_the_ecg_reveals_does_not_clean_the_ppg():
+    heart = sine_beats({0.25: 60}, duration_s=280, noise_ms=40)
+    jumpy = pa.Beats.from_times(heart.times_s + 30 + 0.25 * (heart.times_s > 140))
+    study = pa.compare(heart, jumpy, HEART_RATE, same_clock=False)
+    assert "jumps" in study.recordings["alignment_note"].item()
+    alone = pa.compute_indices(clean_rhythm(jumpy))["rmssd"]
+    assert study.indices["test"].iloc[1] == pytest.approx(alone, rel=0.004)
+
+
+def test_sensors_that_start_late_keep_their_yield_and_share_later_windows(tmp_path):
+    heart = beats_of(1, 400)
+    rows = [
+        (heart, heart.between(start_s, 400), {"subject": 1, "sensor": name})
+        for name, start_s in (("early", 100), ("late", 105))
+    ]
+    study = two_device_study(tmp_path, rows)
+    assert study.agreement["yield"].tolist() == [100, 100]
+    assert study.tables["ranking"]["n_windows"].tolist() == [4, 4]
+
+
+def test_one_ecg_may_have_a_ppg_file_for_each_condition(tmp_path):
+    heart = beats_of(1, 400)
+    rows = [
+        (heart, heart.between(*span_s), {"subject": 1, "condition": name})
+        for name, span_s in (("rest", (0, 150)), ("task", (200, 400)))
+    ]
+    recordings = two_device_study(tmp_path, rows).recordings
+    assert recordings["recording"].tolist() == ["ecg-1.csv (rest)", "ecg-1.csv (task)"]
+    assert recordings["status"].tolist() == ["ok", "ok"]

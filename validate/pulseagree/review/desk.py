@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pulseagree.model import Beats, ChannelError, DataError, FloatArray, Signal
 from pulseagree.review.envelope import Envelope
 from pulseagree.review.snapping import snapped_s
-from pulseagree.study.beats import detect, on_reference_clock, place_beats
+from pulseagree.study.beats import detect, place_beats
 from pulseagree.study.edits import SAME_BEAT_S, Action, Edit, EditError, save_edits
 from pulseagree.study.inputs import read_inputs, span_s
 from pulseagree.study.pipeline import Window, measure_window, span_to_window
@@ -72,11 +72,11 @@ class Desk:
             return None
         window_s = min(self.windows_s, key=lambda span: max(span[0] - time_s, time_s - span[1]))
         beats = {name: one.beats for name, one in self._edited.items()}
-        test, alignment = beats.get("test"), self.placed.alignment
-        if test is not None and alignment is not None:
-            test = on_reference_clock(test, alignment)
         found = replace(
-            self.placed, reference=beats.get("reference"), test=test, amplitude_reference=None
+            self.placed,
+            reference=beats.get("reference"),
+            test_on_own_clock=beats.get("test"),
+            amplitude_reference=None,
         )
         return measure_window(found, window_s, self.protocol)
 

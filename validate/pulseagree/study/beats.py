@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pulseagree.alignment import Alignment, align
+from pulseagree.alignment.result import PPM
 from pulseagree.detection import (
     clean_rhythm,
     detect_pulses,
@@ -129,6 +130,24 @@ def place_beats(detected: dict[str, Detected], inputs: Inputs, protocol: Protoco
 def on_reference_clock(test: Beats, alignment: Alignment) -> Beats | None:
     placed = alignment.same_clock or alignment.outcome in ("certain", "approximate")
     return alignment.to_reference_clock(test) if placed else None
+
+
+def sensor_in_window(
+    own: Beats, alignment: Alignment | None, window_s: tuple[float, float]
+) -> Beats | None:
+    """The sensor's beats in a window of the reference's clock, or None if they cannot be placed.
+
+    A jump of the clock tells which beats lie in the window. It must not clean them, since it was
+    found with the ECG: the intervals stay the sensor's own, corrected for drift alone.
+    """
+    placed = own if alignment is None else on_reference_clock(own, alignment)
+    if placed is None or alignment is None or not alignment.jumps:
+        return placed
+    inside = replace(placed, reasons=own.reasons).between(*window_s)
+    first = int(np.searchsorted(placed.times_s, window_s[0]))
+    own_ms = own.intervals_ms[first : first + inside.reasons.size] / (1 + alignment.drift_ppm * PPM)
+    intervals_s = np.where(inside.accepted, own_ms, inside.intervals_ms) / 1000
+    return replace(inside, times_s=np.cumsum([*inside.times_s[:1], *intervals_s]))
 
 
 def _amplitude_reference(

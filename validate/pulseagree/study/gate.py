@@ -29,6 +29,10 @@ def shortfalls(results: Results, required: Sequence[str]) -> list[str]:
         f"{row['index']} ({row['sensor']}, {row['condition']}) is {row['verdict']}. {row['reason']}"
         for row in rows.to_dict("records")
     ]
+    judged = set(agreement[["sensor", "condition"]].itertuples(index=False, name=None))
+    listed = results.recordings[["sensor", "condition"]].drop_duplicates()
     return lines + [
-        f"{name} has no verdict." for name in required if name not in set(agreement["index"])
+        f"{sensor}, {condition} has no verdicts."
+        for sensor, condition in listed.itertuples(index=False, name=None)
+        if required and (sensor, condition) not in judged
     ]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from pulseagree.study.beats import FoundBeats, detect, place_beats
+from pulseagree.study.beats import FoundBeats, detect, place_beats, sensor_in_window
 from pulseagree.study.edits import Edit
 from pulseagree.study.inputs import Inputs
 from pulseagree.study.protocol import Protocol
@@ -36,6 +36,7 @@ class Window:
 class Measured:
     """A recording's beats and its indices. `span_s` is the time that was there to be windowed.
 
+    A sensor that is not sound by itself has only itself to blame if it cannot be aligned.
     If any source has `edits`, `unedited` is the same recording without them.
     """
 
@@ -43,6 +44,7 @@ class Measured:
     beats: FoundBeats
     span_s: Span
     windows: list[Window] = field(default_factory=list)
+    sensor_is_sound: bool = True
     edits: dict[str, list[Edit]] = field(default_factory=dict)
     unedited: "Measured | None" = None
 
@@ -53,7 +55,12 @@ class Measured:
     def status(self) -> tuple[Status, str]:
         """A recording is excluded for its ECG alone. A PPG that fails lowers the yield."""
         alignment = self.beats.alignment
-        if alignment and not alignment.same_clock and alignment.outcome == "ambiguous":
+        if (
+            alignment
+            and not alignment.same_clock
+            and alignment.outcome == "ambiguous"
+            and self.sensor_is_sound
+        ):
             return Status.FAILED, alignment.reason
         if not self.windows:
             length_s = max(self.span_s[1] - self.span_s[0], 0)
@@ -83,7 +90,9 @@ def measure_recording(inputs: Inputs, protocol: Protocol) -> Measured:
 def _measured(inputs: Inputs, beats: FoundBeats, protocol: Protocol) -> Measured:
     span_s = span_to_window(inputs, beats)
     windows = [measure_window(beats, at_s, protocol) for at_s in lay_out(span_s, protocol.windows)]
-    return Measured(inputs, beats, span_s, windows)
+    own, needed = beats.test_on_own_clock, protocol.windows.min_coverage_percent
+    sound = own is None or 100 * own.accepted_s >= needed * own.duration_s
+    return Measured(inputs, beats, span_s, windows, sound)
 
 
 def span_to_window(inputs: Inputs, beats: FoundBeats) -> Span:
@@ -103,11 +112,13 @@ def measure_window(beats: FoundBeats, window_s: Span, protocol: Protocol) -> Win
     unplaced = (
         "its beats could not be aligned with the ECG's" if beats.alignment else "not recorded"
     )
+    own = beats.test_on_own_clock
+    sensor = None if own is None else sensor_in_window(own, beats.alignment, window_s)
     reference, test = (
         unavailable(names, problem)
         if source is None
         else measure(source, window_s, protocol, names, beats.systolic, cvrr_span_s)
-        for source, problem in ((beats.reference, "not recorded"), (beats.test, unplaced))
+        for source, problem in ((beats.reference, "not recorded"), (sensor, unplaced))
     )
     if "mu_pa" in names and not reference.problem:
         reference = _with_mu_pa(reference, beats, window_s, protocol)

@@ -21,6 +21,8 @@ Records = dict[str, list[Record]]
 
 SOURCES = ("reference", "test")
 SOURCE_NAMES = {"reference": "ECG", "test": "PPG"}
+NOT_STARTED = "the PPG device had not started"
+STOPPED = "the PPG device had stopped"
 
 
 def failure(reason: str) -> Records:
@@ -158,8 +160,7 @@ def _unused_time(measured: Measured, protocol: Protocol) -> list[Record]:
     unused = [(measured.windows[-1].span_s[1], end_s, tail)]
     if (reference := measured.beats.reference) is not None:
         whole_s = np.clip(reference.span_s, *measured.inputs.segment_s).tolist()
-        alone = "the PPG device was not recording"
-        unused = [(whole_s[0], start_s, alone), *unused, (end_s, whole_s[1], alone)]
+        unused = [(whole_s[0], start_s, NOT_STARTED), *unused, (end_s, whole_s[1], STOPPED)]
     return [
         {"window_start_s": from_s, "window_end_s": to_s, "used": False, "reason": reason}
         | {f"{source}_usable": False for source in SOURCES}
@@ -185,13 +186,13 @@ def _edit_records(measured: Measured, protocol: Protocol) -> Records:
 
 def _index_records(measured: Measured, protocol: Protocol) -> list[Record]:
     return [
-        _index_record(window, name, measured, protocol)
+        index_record(window, name, measured, protocol)
         for window in measured.windows
         for name in protocol.indices.names
     ]
 
 
-def _index_record(window: Window, name: str, measured: Measured, protocol: Protocol) -> Record:
+def index_record(window: Window, name: str, measured: Measured, protocol: Protocol) -> Record:
     return {
         "window_start_s": window.span_s[0],
         "index": name,

@@ -17,6 +17,7 @@ from pulseagree.study.protocol import Protocol
 from pulseagree.study.protocol_files import protocol_document
 from pulseagree.study.records import SOURCES, Records
 from pulseagree.study.tables import Tables, analysed, gather
+from pulseagree.study.unseen import unseen_windows, withhold_passes
 
 FORMAT_VERSION = 1
 # A recordings table with a column of this name marks its study as simulated.
@@ -75,6 +76,9 @@ def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -
         else pd.DataFrame(columns=AGREEMENT_COLUMNS)
     )
     tables |= summarise(tables, protocol, paired)
+    unseen = unseen_windows(listing.rows, tables, protocol)
+    for name in tables.keys() & {"agreement", "agreement_unedited"}:
+        tables[name] = withhold_passes(tables[name], unseen)
     if tables["agreement"]["n_subjects"].between(1, MIN_PEOPLE - 1).any():
         tables["left_out"].loc[len(tables["left_out"])] = [
             "agreement",

@@ -81,7 +81,7 @@ def rows_of_table(table: Table, path: Path) -> list[Row]:
         )
         for position in range(len(table))
     ]
-    return _on_shared_windows(_without_repeats(_with_sensors_told_apart(rows), table))
+    return _without_repeats(_with_ppg_files_told_apart(_with_sensors_told_apart(rows)), table)
 
 
 def _numbers_or_text(table: Table, name: str) -> list[float | str]:
@@ -152,21 +152,30 @@ def _segment_label(start: Bound, end: Bound) -> str:
 
 def _with_sensors_told_apart(rows: list[Row]) -> list[Row]:
     """Several channels of one recording are several sensors, even with no sensor column."""
-    uses = Counter((row.recording, row.sensor) for row in rows)
-    if max(uses.values()) == 1 or len({row.ppg for row in rows}) == 1:
+    channels = {(row.recording, row.ppg) for row in rows if row.sensor == NO_SENSOR}
+    if len(channels) == len({recording for recording, _ in channels}):
         return rows
     return [
         replace(row, sensor=row.ppg) if row.sensor == NO_SENSOR and row.ppg else row for row in rows
     ]
 
 
-def _on_shared_windows(rows: list[Row]) -> list[Row]:
-    """Sensors that share an ECG get windows from its start, and not each from its own."""
-    uses = Counter(row.recording for row in rows)
-    return [
-        replace(row, start=0.0) if uses[row.recording] > 1 and row.start is None else row
-        for row in rows
-    ]
+def _with_ppg_files_told_apart(rows: list[Row]) -> list[Row]:
+    """One long ECG may have a PPG file for each condition or trial. Each is a recording."""
+    files = Counter(key[:2] for key in {(row.recording, row.sensor, row.ppg_file) for row in rows})
+    labels = Counter((row.recording, row.sensor, row.condition, row.trial) for row in rows)
+
+    def told_apart(row: Row) -> Row:
+        if files[row.recording, row.sensor] == 1 or row.ppg_file is None:
+            return row
+        # Named by its labels where they suffice, so that another sensor's row gets the same name.
+        unique = labels[row.recording, row.sensor, row.condition, row.trial] == 1
+        part = (
+            f"{row.condition} {row.trial}".strip() if unique else "/".join(row.ppg_file.parts[-2:])
+        )
+        return replace(row, recording=f"{row.recording} ({part})")
+
+    return list(map(told_apart, rows))
 
 
 def _without_repeats(rows: list[Row], table: Table) -> list[Row]:
@@ -175,7 +184,8 @@ def _without_repeats(rows: list[Row], table: Table) -> list[Row]:
     checked = []
     for position, row in enumerate(rows):
         line = table.line(position)
-        first = first_lines.setdefault((row.file.resolve(), row.start, row.end, row.sensor), line)
+        files = row.file.resolve(), row.ppg_file and row.ppg_file.resolve()
+        first = first_lines.setdefault((*files, row.start, row.end, row.sensor), line)
         problem = (
             f"Line {line} repeats the recording of line {first}. "
             "Remove it, or give it its own segment or sensor."

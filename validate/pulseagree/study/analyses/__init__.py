@@ -46,7 +46,7 @@ class Step:
 
 STEPS = (
     Step("descriptives", descriptives.summarise, asked_by="indices"),
-    Step("ranking", ranking.summarise, asked_by="agreement"),
+    Step("ranking", ranking.summarise, ranking.per_recording, asked_by="agreement"),
     Step("beat_accuracy", beat_accuracy.summarise, beat_accuracy.per_recording, True),
     Step("error_budget", error_budget.summarise, error_budget.per_recording, True),
     Step("fiducials", fiducials.summarise, fiducials.per_recording, True),

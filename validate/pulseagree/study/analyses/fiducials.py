@@ -3,7 +3,7 @@
 from pulseagree.detection import FIDUCIALS, detect_pulses
 from pulseagree.model import Signal
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
-from pulseagree.study.analyses.variants import against_reference, agreement_by, placed
+from pulseagree.study.analyses.variants import against_reference, agreement_by
 from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.records import Records
@@ -21,7 +21,7 @@ def per_recording(measured: Measured, protocol: Protocol) -> Records:
             {"fiducial": point} | row
             for point in FIDUCIALS
             for row in against_reference(
-                placed(detect_pulses(ppg, fiducial=point), measured), measured, protocol, names
+                detect_pulses(ppg, fiducial=point), measured, protocol, names
             )
         ]
     }

@@ -1,5 +1,6 @@
 """Several sensors against one ECG, ranked on the windows that all of them delivered."""
 
+import numpy as np
 import pandas as pd
 
 from pulseagree.stats.estimate import MIN_PEOPLE
@@ -7,9 +8,13 @@ from pulseagree.stats.ranking import rank_by_error
 from pulseagree.stats.row import estimate_cells
 from pulseagree.study.agreement import judged_windows
 from pulseagree.study.analyses.evidence import Evidence, cells, per_person, table_of
-from pulseagree.study.records import Record
+from pulseagree.study.pipeline import Measured, measure_window
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.records import Record, Records, index_record
 from pulseagree.study.tables import Tables
+from pulseagree.study.windows import lay_out
 
+ON_ECG_GRID = "ranking_windows"
 ALL_CONDITIONS = "all conditions"
 COLUMNS = [
     *("condition", "index", "unit", "sensor", "rank", "n_subjects", "n_windows", "yield"),
@@ -18,25 +23,60 @@ COLUMNS = [
 ]
 
 
+def per_recording(measured: Measured, protocol: Protocol) -> Records:
+    """A second device's windows start when it does. Ranking needs windows from the ECG's start."""
+    reference = measured.beats.reference
+    if measured.inputs.same_clock or reference is None:
+        return {}
+    start_s, end_s = np.clip(reference.span_s, *measured.inputs.segment_s).tolist()
+    own = {window.span_s: window for window in measured.windows}
+    records = []
+    for span_s in lay_out((start_s, end_s), protocol.windows):
+        window = own.get(span_s) or measure_window(measured.beats, span_s, protocol)
+        records += [
+            index_record(window, name, measured, protocol) for name in protocol.indices.names
+        ]
+    return {ON_ECG_GRID: records}
+
+
 def summarise(evidence: Evidence) -> Tables:
     """The error is the mean absolute difference from the ECG, of the logs on the ratio scale."""
-    windows = evidence.indices.dropna(subset=["reference"])
-    if windows["sensor"].nunique() < 2 or windows["test"].isna().all():
+    own = evidence.indices.dropna(subset=["reference"])
+    if own["sensor"].nunique() < 2 or own["test"].isna().all():
         return {}
-    if windows["condition"].nunique() > 1:
-        windows = pd.concat([windows.assign(condition=ALL_CONDITIONS), windows], ignore_index=True)
+    common = own
+    if (on_grid := evidence.tables.get(ON_ECG_GRID)) is not None:
+        common = pd.concat(
+            [on_grid, own[~_recordings(own).isin(_recordings(on_grid))]], ignore_index=True
+        )
+    own, common = (_with_all_conditions(windows, own) for windows in (own, common))
+    yields = (
+        100
+        * own.assign(delivered=own["test"].notna())
+        .groupby(["condition", "index", "sensor"])["delivered"]
+        .mean()
+    )
     records = [
-        key | row
-        for key, tried in cells(windows, ["condition", "index"])
+        key | row | {"yield": yields.get((key["condition"], key["index"], row["sensor"]))}
+        for key, tried in cells(common.dropna(subset=["reference"]), ["condition", "index"])
         if judged_windows(tried)["independent"].all()
         for row in _ranked(judged_windows(tried), evidence)
     ]
-    need = "needs windows of one ECG file that every sensor delivered"
+    need = "needs windows of one ECG that every sensor delivered: try shorter ones, or segments"
     return {"ranking": table_of(records, need).reindex(columns=COLUMNS)}
 
 
+def _recordings(windows: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(windows[["recording", "sensor"]])
+
+
+def _with_all_conditions(windows: pd.DataFrame, study: pd.DataFrame) -> pd.DataFrame:
+    if study["condition"].nunique() == 1:
+        return windows
+    return pd.concat([windows.assign(condition=ALL_CONDITIONS), windows], ignore_index=True)
+
+
 def _ranked(tried: pd.DataFrame, evidence: Evidence) -> list[Record]:
-    yields = 100 * tried["test"].notna().groupby(tried["sensor"], sort=False).mean()
     pairs = evidence.on_working_scale(tried.dropna(subset=["test"]))
     pairs = pairs.assign(error=(pairs["test"] - pairs["reference"]).abs())
     keys = ["subject", "recording", "window_start_s"]
@@ -51,14 +91,14 @@ def _ranked(tried: pd.DataFrame, evidence: Evidence) -> list[Record]:
     common = {"unit": pairs["unit"].iloc[0], "n_subjects": len(people), "n_windows": len(shared)}
     ranked: list[Record] = [
         common
-        | {"sensor": sensor, "rank": place.rank, "yield": yields[sensor], "note": note}
+        | {"sensor": sensor, "rank": place.rank, "note": note}
         | estimate_cells("error", place.error)
         | estimate_cells("behind_best", place.behind_best)
         for sensor, place in zip(sensors, rank_by_error(people.to_numpy()), strict=True)
     ]
     # One sensor that never delivers must not leave the others without a shared window.
     unranked = [
-        common | {"sensor": sensor, "yield": yields[sensor], "note": "gave no value"}
-        for sensor in yields.index.difference(sensors)
+        common | {"sensor": sensor, "note": "gave no value"}
+        for sensor in sorted(set(tried["sensor"]) - set(sensors))
     ]
     return [*sorted(ranked, key=lambda row: row["error"]), *unranked]

@@ -20,7 +20,7 @@ from pulseagree.detection import (
 from pulseagree.model import Beats, DataError, Signal
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
 from pulseagree.study.analyses.lowest_rates import lowest_rates
-from pulseagree.study.analyses.variants import against_reference, agreement_by, placed
+from pulseagree.study.analyses.variants import against_reference, agreement_by
 from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import BeatSettings, Protocol, SamplingRates
 from pulseagree.study.records import Record, Records
@@ -45,7 +45,9 @@ def per_recording(measured: Measured, protocol: Protocol) -> Records:
                 for n in protocol.indices_of(settings)
                 if n != "mu_pa" or variant["signal"] == "ppg"
             ]
-            rows = against_reference(beats, measured, protocol, names)
+            rows = against_reference(
+                beats, measured, protocol, names, of_ecg=variant["signal"] == "ecg"
+            )
             records["sampling_rates_windows"] += [variant | row for row in rows]
     return records
 
@@ -118,7 +120,7 @@ class _Sweep:
             beats = on_whole_samples(beats, wave)
         if signal == "tachometer":
             beats = replace(read_tachometer(self._level(wave, method), beats), amplitudes=None)
-        return beats if signal == "ecg" else placed(beats, self.measured)
+        return beats
 
     def _detect(self, is_ecg: bool, method: str, rate_hz: float) -> tuple[Signal, Beats]:
         if (key := (is_ecg, method, rate_hz)) not in self.detected:

@@ -1,17 +1,17 @@
 """Judging other beats from the same recording against its reference, as the main beats are."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from pulseagree.model import Beats
 from pulseagree.study.agreement import assess_windows
 from pulseagree.study.analyses.evidence import cells
-from pulseagree.study.beats import on_reference_clock
+from pulseagree.study.beats import sensor_in_window
 from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Record
+from pulseagree.study.records import Record, index_record
 from pulseagree.study.windows import measure, shared_cvrr_span_s
 
 STATISTICS = [
@@ -20,28 +20,21 @@ STATISTICS = [
 ]
 
 
-def placed(pulses: Beats, measured: Measured) -> Beats:
-    """On the reference's clock. Pulses that cannot be placed there are as good as none."""
-    assert measured.beats.alignment is not None
-    moved = on_reference_clock(pulses, measured.beats.alignment)
-    return Beats.from_times(np.empty(0)) if moved is None else moved
-
-
 def against_reference(
-    beats: Beats, measured: Measured, protocol: Protocol, names: Sequence[str]
+    beats: Beats, measured: Measured, protocol: Protocol, names: Sequence[str], of_ecg: bool = False
 ) -> Iterator[Record]:
+    """`beats` are on their own signal's clock. Pulses that cannot be placed are as good as none."""
     for window in measured.windows:
+        placed = (
+            beats if of_ecg else sensor_in_window(beats, measured.beats.alignment, window.span_s)
+        )
+        placed = Beats.from_times([]) if placed is None else placed
         cvrr_span_s = shared_cvrr_span_s(measured.beats.reference, window.span_s)
-        found = measure(beats, window.span_s, protocol, names, measured.beats.systolic, cvrr_span_s)
+        found = measure(
+            placed, window.span_s, protocol, names, measured.beats.systolic, cvrr_span_s
+        )
         for name in names:
-            yield {
-                "window_start_s": window.span_s[0],
-                "index": name,
-                "reference": window.reference.values[name],
-                "test": found.values[name],
-                "reference_reason": window.reference.values.reasons.get(name, ""),
-                "independent": measured.has_independent_reference(name),
-            }
+            yield index_record(replace(window, test=found), name, measured, protocol)
 
 
 def agreement_by(windows: pd.DataFrame, variant: Sequence[str], protocol: Protocol) -> pd.DataFrame:
