@@ -47,7 +47,9 @@ def ours(ecg: pa.Signal, ppg: pa.Signal) -> None:
 def documented_route(ecg: pa.Signal, ppg: pa.Signal) -> None:
     rate_hz = round(ecg.rate_hz)
     for process, wave in ((nk.ecg_process, ecg), (nk.ppg_process, ppg)):
-        nk.hrv(process(wave.samples, sampling_rate=rate_hz)[1], sampling_rate=rate_hz)
+        peaks = process(wave.samples, sampling_rate=rate_hz)[1]
+        nk.hrv_time(peaks, rate_hz)
+        nk.hrv_frequency(peaks, rate_hz)
 
 
 def one_filter_pass(ecg: pa.Signal, ppg: pa.Signal) -> None:
