@@ -11,6 +11,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import neurokit2 as nk
@@ -24,24 +25,29 @@ from pulseagree.study.protocol import DEFAULT_INDICES
 
 Pair = tuple[pa.Signal, pa.Signal]
 
-ROUNDS = 3
+ROUNDS = 7
 SIMULATED_RECORDINGS = 10
 # Its documented route takes seconds per recording.
 DOCUMENTED_RECORDINGS = 2
 
 
-def cpu_s(work: Callable[[], object], rounds: int = ROUNDS) -> float:
-    times_s = []
-    for _ in range(rounds):
+def cpu_s(works: dict[str, Callable[[], object]], rounds: int = ROUNDS) -> pd.Series:
+    """The least time of each. They take turns, so that a busy spell cannot favour one."""
+    times_s = pd.DataFrame(index=range(rounds), columns=list(works), dtype=float)
+    for turn, (name, work) in product(range(rounds), works.items()):
         start_s = time.process_time()
         work()
-        times_s.append(time.process_time() - start_s)
-    return min(times_s)
+        times_s.loc[turn, name] = time.process_time() - start_s
+    return times_s.min()
 
 
 def ours(ecg: pa.Signal, ppg: pa.Signal) -> None:
     for beats in (pa.detect_r_peaks(ecg), pa.detect_pulses(ppg)):
         pa.compute_indices(beats, DEFAULT_INDICES)
+
+
+def lean_route(ecg: pa.Signal, ppg: pa.Signal) -> None:
+    lean_indices(ecg.samples, ppg.samples, round(ecg.rate_hz))
 
 
 def documented_route(ecg: pa.Signal, ppg: pa.Signal) -> None:
@@ -58,27 +64,28 @@ def one_filter_pass(ecg: pa.Signal, ppg: pa.Signal) -> None:
         signal.sosfiltfilt(sections, wave.samples)
 
 
+def on_each(
+    route: Callable[[pa.Signal, pa.Signal], None], pairs: list[Pair]
+) -> Callable[[], object]:
+    return lambda: [route(*pair) for pair in pairs]
+
+
 def ratios(pairs: list[Pair]) -> dict[str, float]:
     """Each stage in filter passes, and how many times as long NeuroKit2 takes."""
     beats = [(pa.detect_r_peaks(ecg), pa.detect_pulses(ppg)) for ecg, ppg in pairs]
-    floor_s = cpu_s(lambda: [one_filter_pass(*pair) for pair in pairs])
-    stages_s = {
-        "R peaks": cpu_s(lambda: [pa.detect_r_peaks(ecg) for ecg, _ in pairs]),
-        "pulses": cpu_s(lambda: [pa.detect_pulses(ppg) for _, ppg in pairs]),
-        "indices": cpu_s(
-            lambda: [pa.compute_indices(one, DEFAULT_INDICES) for both in beats for one in both]
-        ),
-        "pairing": cpu_s(lambda: [pa.align(*both, same_clock=True) for both in beats]),
+    stages: dict[str, Callable[[], object]] = {
+        "R peaks": lambda: [pa.detect_r_peaks(ecg) for ecg, _ in pairs],
+        "pulses": lambda: [pa.detect_pulses(ppg) for _, ppg in pairs],
+        "indices": lambda: [pa.compute_indices(b, DEFAULT_INDICES) for both in beats for b in both],
+        "pairing": lambda: [pa.align(*both, same_clock=True) for both in beats],
     }
-    ours_s = cpu_s(lambda: [ours(*pair) for pair in pairs])
-    lean_s = cpu_s(
-        lambda: [lean_indices(ecg.samples, ppg.samples, round(ecg.rate_hz)) for ecg, ppg in pairs]
-    )
+    stages_s = cpu_s(stages | {"floor": on_each(one_filter_pass, pairs)})
+    lean_s = cpu_s({"theirs": on_each(lean_route, pairs), "ours": on_each(ours, pairs)})
     few = pairs[:DOCUMENTED_RECORDINGS]
-    documented = cpu_s(lambda: [documented_route(*pair) for pair in few], rounds=1)
-    return {f"{stage} / floor": taken_s / floor_s for stage, taken_s in stages_s.items()} | {
-        "NeuroKit2 lean / ours": lean_s / ours_s,
-        "NeuroKit2 documented / ours": documented / cpu_s(lambda: [ours(*pair) for pair in few]),
+    documented_s = cpu_s({"theirs": on_each(documented_route, few), "ours": on_each(ours, few)}, 2)
+    return {f"{stage} / floor": stages_s[stage] / stages_s["floor"] for stage in stages} | {
+        "NeuroKit2 lean / ours": lean_s["theirs"] / lean_s["ours"],
+        "NeuroKit2 documented / ours": documented_s["theirs"] / documented_s["ours"],
     }
 
 
