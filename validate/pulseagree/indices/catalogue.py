@@ -16,6 +16,7 @@ from pulseagree.model.beats import AS_BEATS
 from pulseagree.model.errors import expect
 
 LAGS = range(1, 7)
+_DEFAULT_SETTINGS = IndexSettings()
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,7 @@ def compute_indices(
     """
     expect(beats, Beats, AS_BEATS)
     names = [names] if isinstance(names, str) else names
-    window = Window(beats, settings or IndexSettings(), systolic, cvrr_span_s)
+    window = Window(beats, settings or _DEFAULT_SETTINGS, systolic, cvrr_span_s)
     values = IndexValues()
     for name in INDICES if names is None else names:
         if name not in INDICES:
