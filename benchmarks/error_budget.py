@@ -14,12 +14,12 @@ import pandas as pd
 import pulseagree as pa
 from pulseagree.detection import at_lower_rate
 from pulseagree.simulation import Simulation
-from pulseagree.study.analysing import analyse_inputs
-from pulseagree.study.inputs import Inputs
-from pulseagree.study.listing import Listing
+from pulseagree.study.execution.analysing import analyse_inputs
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.listing.sources import Listing
 from pulseagree.study.protocol_files import protocol_from
+from pulseagree.study.recording.inputs import Inputs
 from pulseagree.study.results import assemble
-from pulseagree.study.rows import Row
 
 PEOPLE = 20
 PROTOCOL = protocol_from({"indices": {"names": ["rmssd", "hf"]}, "error_budget": {}}, "budget")

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pulseagree.model import Beats
-from pulseagree.study.analysing import analyse_inputs
-from pulseagree.study.inputs import Inputs
-from pulseagree.study.listing import Listing
+from pulseagree.study.execution.analysing import analyse_inputs
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.listing.sources import Listing
 from pulseagree.study.protocol_files import protocol_from
+from pulseagree.study.recording.inputs import Inputs
 from pulseagree.study.results import assemble
-from pulseagree.study.rows import Row
 
 
 def sine_beats(waves, mean_ms=1000.0, duration_s=300.0, noise_ms=0.0, seed=0):

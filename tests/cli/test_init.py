@@ -6,7 +6,7 @@ import pytest
 
 from pulseagree import run_study
 from pulseagree.simulation import Scenario, simulate
-from pulseagree.study.listing import list_recordings
+from pulseagree.study.listing.sources import list_recordings
 from pulseagree.study.protocol_files import load_protocol
 
 RATE_HZ = 100

@@ -6,11 +6,11 @@ import pytest
 
 import pulseagree as pa
 from pulseagree.report.traces import charts_of
-from pulseagree.study import traces
-from pulseagree.study.inputs import Inputs
-from pulseagree.study.pipeline import measure_recording
 from pulseagree.study.protocol import IndexChoices, Protocol, WindowSettings
-from pulseagree.study.traces import STEPS, STRIP_S, unpacked
+from pulseagree.study.recording import traces
+from pulseagree.study.recording.inputs import Inputs
+from pulseagree.study.recording.pipeline import measure_recording
+from pulseagree.study.recording.traces import STEPS, STRIP_S, unpacked
 
 WHOLE = Protocol(windows=WindowSettings(use="whole"), indices=IndexChoices(names=("mean_hr",)))
 

@@ -11,11 +11,11 @@ import pytest
 
 import pulseagree as pa
 from pulseagree.model import PulseAgreeError
-from pulseagree.study import analysing, cache
-from pulseagree.study.cluster import on_cluster
-from pulseagree.study.execution import Execution, in_workers
-from pulseagree.study.listing import list_recordings
-from pulseagree.study.rows import Row
+from pulseagree.study.execution import analysing, cache
+from pulseagree.study.execution.cluster import on_cluster
+from pulseagree.study.execution.workers import Execution, in_workers
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.listing.sources import list_recordings
 from pulseagree.study.running import run_listing
 from tests.series import protocol
 

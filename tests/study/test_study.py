@@ -8,8 +8,8 @@ import pytest
 import pulseagree as pa
 from pulseagree.model import Marker, Recording
 from pulseagree.study.protocol import WindowSettings
-from pulseagree.study.segments import segment_s
-from pulseagree.study.windows import lay_out
+from pulseagree.study.recording.segments import segment_s
+from pulseagree.study.recording.windows import lay_out
 from tests.series import protocol, sine_beats, study_of, write_signals
 
 NOISE = np.random.default_rng(0).normal(size=4000)

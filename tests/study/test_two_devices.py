@@ -4,8 +4,8 @@ import pytest
 
 import pulseagree as pa
 from pulseagree.detection import clean_rhythm
-from pulseagree.study.inputs import read_inputs
-from pulseagree.study.rows import Row
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.recording.inputs import read_inputs
 from tests.series import protocol, sine_beats, write_signals
 
 HEART_RATE = protocol(indices={"names": ["mean_hr", "rmssd"]})

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, ParamSpec
 
 from pulseagree import stats
 from pulseagree.model import Beats, DataError, Signal
-from pulseagree.study.execution import Execution, Progress
-from pulseagree.study.inputs import Inputs
-from pulseagree.study.listing import list_recordings
+from pulseagree.study.execution.workers import Execution, Progress
+from pulseagree.study.listing.sources import list_recordings
 from pulseagree.study.protocol_files import ProtocolSource, load_protocol
+from pulseagree.study.recording.inputs import Inputs
 from pulseagree.study.results import Results
 from pulseagree.study.running import compare_inputs, run_listing
 from pulseagree.study.stored import read_results

@@ -22,8 +22,8 @@ def beats(
     from pulseagree.readers import read
     from pulseagree.report.folder import write_folder
     from pulseagree.report.spreadsheets import csv_text
-    from pulseagree.study.channels import beats_table, channel_beats
     from pulseagree.study.protocol_files import load_protocol
+    from pulseagree.study.recording.channels import beats_table, channel_beats
 
     checked, recording = load_protocol(protocol), read(file, rate, ecg=ecg, ppg=ppg)
     found = channel_beats(recording, checked, preferred_only=True)
@@ -56,8 +56,8 @@ def indices(
     from pulseagree.report import wording
     from pulseagree.report.folder import write_folder
     from pulseagree.report.spreadsheets import csv_text
-    from pulseagree.study.channels import channel_beats, index_documents, indices_table
     from pulseagree.study.protocol_files import load_protocol
+    from pulseagree.study.recording.channels import channel_beats, index_documents, indices_table
 
     checked, recording = load_protocol(protocol), read(file, rate, ecg=ecg, ppg=ppg)
     found = channel_beats(recording, checked, preferred_only=False)

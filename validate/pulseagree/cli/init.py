@@ -12,7 +12,7 @@ from pulseagree.cli.options import Json
 from pulseagree.cli.output import console, print_json, progress_bar
 
 if TYPE_CHECKING:
-    from pulseagree.study.scaffold import Scaffold
+    from pulseagree.study.listing.scaffold import Scaffold
 
 _LISTED_FILES = 5
 
@@ -28,7 +28,7 @@ def init(
 
     Example: pulseagree init my-study
     """
-    from pulseagree.study.scaffold import write_scaffold
+    from pulseagree.study.listing.scaffold import write_scaffold
 
     with progress_bar("Looking at recordings") as progress:
         scaffold = write_scaffold(folder, out, progress)

@@ -47,8 +47,8 @@ def run(
     Example: pulseagree run recordings.csv --out reports/my-study --require mean_hr
     """
     from pulseagree.report.folder import CACHE
-    from pulseagree.study.execution import Execution
-    from pulseagree.study.listing import list_recordings
+    from pulseagree.study.execution.workers import Execution
+    from pulseagree.study.listing.sources import list_recordings
     from pulseagree.study.running import run_listing
 
     task = _Task.checked(context, protocol, out or REPORTS / "out", require, jobs, as_json)
@@ -76,8 +76,8 @@ def demo(
     Example: pulseagree demo --protocol finger-vs-ecg
     """
     from pulseagree.study.demo import write_demo_study
-    from pulseagree.study.execution import Execution
-    from pulseagree.study.listing import list_recordings
+    from pulseagree.study.execution.workers import Execution
+    from pulseagree.study.listing.sources import list_recordings
     from pulseagree.study.running import run_listing
 
     task = _Task.checked(context, protocol, out or REPORTS / "demo", require, jobs, as_json)
@@ -118,7 +118,7 @@ def compare(
 
     Example: pulseagree compare strap.txt watch.csv --out reports/pilot
     """
-    from pulseagree.study.rows import Row
+    from pulseagree.study.listing.rows import Row
     from pulseagree.study.running import compare_files
 
     task = _Task.checked(context, protocol, out or REPORTS / "compare", None, jobs, as_json)

@@ -7,7 +7,7 @@ import pandas as pd
 from pulseagree.cli.output import console, print_table, warn
 from pulseagree.report import parts, summary, wording
 from pulseagree.report.sections.edits import beside_unedited, edits_in_brief
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 from pulseagree.study.tables import analysed
 

@@ -11,7 +11,7 @@ from pulseagree.report import style, wording
 from pulseagree.report.canvas import Easel, Frame, Picture, fitted_picture
 from pulseagree.report.traces import Chart
 from pulseagree.report.wording import Cells
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.recording.records import SOURCE_NAMES
 
 Column = Callable[[Cells], str]
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from pulseagree.report import wording
 from pulseagree.report.sections.edits import edits_in_brief
-from pulseagree.study.pipeline import Status
+from pulseagree.study.recording.pipeline import Status
 from pulseagree.study.results import Results
 
 MOST_SETTINGS_IN_WORDS = 3

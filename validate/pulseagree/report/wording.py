@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pulseagree.indices import INDICES
-from pulseagree.study.rows import NO_CONDITION, NO_SENSOR
+from pulseagree.study.listing.rows import NO_CONDITION, NO_SENSOR
 
 Cells = Mapping[Any, Any]
 

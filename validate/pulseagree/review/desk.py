@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from pulseagree.model import Beats, ChannelError, DataError, FloatArray, Signal
 from pulseagree.review.envelope import Envelope
 from pulseagree.review.snapping import snapped_s
-from pulseagree.study.beats import detect, place_beats
 from pulseagree.study.edits import SAME_BEAT_S, Action, Edit, EditError, save_edits
-from pulseagree.study.inputs import read_inputs, span_s
-from pulseagree.study.pipeline import Window, measure_window, span_to_window
+from pulseagree.study.listing.rows import Row
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import SOURCE_NAMES
-from pulseagree.study.rows import Row
-from pulseagree.study.windows import lay_out
+from pulseagree.study.recording.beats import detect, place_beats
+from pulseagree.study.recording.inputs import read_inputs, span_s
+from pulseagree.study.recording.pipeline import Window, measure_window, span_to_window
+from pulseagree.study.recording.records import SOURCE_NAMES
+from pulseagree.study.recording.windows import lay_out
 
 SAVED_DECIMALS = 6
 

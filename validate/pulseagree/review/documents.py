@@ -9,8 +9,8 @@ from pulseagree.indices import INDICES
 from pulseagree.model import FloatArray
 from pulseagree.review.desk import SAVED_DECIMALS, Desk
 from pulseagree.study.edits import Edit, place_to_save
-from pulseagree.study.inputs import span_s
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.recording.inputs import span_s
+from pulseagree.study.recording.records import SOURCE_NAMES
 
 Document = dict[str, Any]
 

@@ -19,8 +19,8 @@ from pulseagree.review.desk import Desk
 from pulseagree.review.documents import Document
 from pulseagree.study.edits import Action, Edit, EditError
 from pulseagree.study.edits.document import first_fault
+from pulseagree.study.listing.rows import NO_CONDITION, NO_SENSOR, Row
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.rows import NO_CONDITION, NO_SENSOR, Row
 
 MOST_COLUMNS = 20_000
 STATIC = Path(__file__).parent / "static"

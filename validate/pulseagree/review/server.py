@@ -12,8 +12,8 @@ from starlette.routing import Mount
 from pulseagree.model import OutputError
 from pulseagree.review.guard import LOOPBACK, Guard
 from pulseagree.review.routes import routes
+from pulseagree.study.listing.rows import Row
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.rows import Row
 
 
 @dataclass(frozen=True)

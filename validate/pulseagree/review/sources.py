@@ -4,8 +4,8 @@ from pathlib import Path
 
 from pulseagree.model import ReadError
 from pulseagree.readers import column_names, source_files
-from pulseagree.study.listing import Listing, list_recordings
-from pulseagree.study.rows import Row
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.listing.sources import Listing, list_recordings
 
 
 def rows_to_review(source: Path, ppg_file: Path | None = None) -> Listing:

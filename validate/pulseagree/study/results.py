@@ -11,11 +11,11 @@ from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.agreement import AGREEMENT_COLUMNS, agreement_table
 from pulseagree.study.analyses import summarise
 from pulseagree.study.analyses.evidence import TOO_FEW_PEOPLE
-from pulseagree.study.analysing import hash_record
-from pulseagree.study.listing import Listing
+from pulseagree.study.listing.sources import Listing
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.protocol_files import protocol_document
-from pulseagree.study.records import SOURCES, Records
+from pulseagree.study.recording.hashes import hash_record
+from pulseagree.study.recording.records import SOURCES, Records
 from pulseagree.study.tables import Tables, analysed, gather
 from pulseagree.study.unseen import unseen_windows, withhold_passes
 

@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from pulseagree.model import ChannelError
-from pulseagree.study.analysing import analyse_inputs, input_hashes
-from pulseagree.study.execution import Execution, analyse_rows
-from pulseagree.study.inputs import Inputs, read_inputs
-from pulseagree.study.listing import Listing
+from pulseagree.study.execution.analysing import analyse_inputs
+from pulseagree.study.execution.workers import Execution, analyse_rows
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.listing.sources import Listing
 from pulseagree.study.protocol import Protocol
+from pulseagree.study.recording.hashes import input_hashes
+from pulseagree.study.recording.inputs import Inputs, read_inputs
 from pulseagree.study.results import Results, assemble
-from pulseagree.study.rows import Row
 
 
 def run_listing(listing: Listing, protocol: Protocol, execution: Execution) -> Results:

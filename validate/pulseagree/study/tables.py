@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from pulseagree.study.pipeline import Status
-from pulseagree.study.records import SOURCES, Record, Records, failure
-from pulseagree.study.rows import Row
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.recording.pipeline import Status
+from pulseagree.study.recording.records import SOURCES, Record, Records, failure
 
 Tables = dict[str, pd.DataFrame]
 

@@ -9,10 +9,10 @@ from collections import Counter
 
 import pandas as pd
 
-from pulseagree.study.pipeline import Status
+from pulseagree.study.listing.rows import Row
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import STOPPED
-from pulseagree.study.rows import Row
+from pulseagree.study.recording.pipeline import Status
+from pulseagree.study.recording.records import STOPPED
 from pulseagree.study.tables import Tables, analysed
 
 

@@ -8,9 +8,9 @@ from pulseagree.indices import IndexSettings
 from pulseagree.indices.spectra import RESAMPLING_HZ, WELCH_SEGMENT_S
 from pulseagree.report import wording
 from pulseagree.report.sections.edits import edit_counts
-from pulseagree.study.pipeline import Status
 from pulseagree.study.protocol import BeatSettings, WindowSettings
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.recording.pipeline import Status
+from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 
 MOST_RATES_LISTED = 3

@@ -4,8 +4,8 @@ import pandas as pd
 
 from pulseagree.report import parts, wording
 from pulseagree.report.parts import Section, Table, formatted, text
-from pulseagree.study.pipeline import Status
-from pulseagree.study.records import SOURCE_NAMES, SOURCES
+from pulseagree.study.recording.pipeline import Status
+from pulseagree.study.recording.records import SOURCE_NAMES, SOURCES
 from pulseagree.study.results import Results
 from pulseagree.study.tables import analysed
 

@@ -9,7 +9,7 @@ from pulseagree.indices import INDICES
 from pulseagree.report import parts, style, wording
 from pulseagree.report.parts import PEOPLE, Plot, Section, formatted, text
 from pulseagree.report.wording import Cells
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 
 WHERE = {"Setting": parts.setting_column, "Source": parts.source_column, "People": PEOPLE}

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from pulseagree.report import parts, style, wording
 from pulseagree.report.parts import PEOPLE, Plot, Section, formatted, text, with_interval
 from pulseagree.report.wording import Cells
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 
 WHAT = {"Index": parts.index_column, "Setting": parts.setting_column, "People": PEOPLE}

@@ -8,7 +8,7 @@ from pulseagree.report import parts, wording
 from pulseagree.report.parts import Section, Table, formatted, text
 from pulseagree.report.wording import Cells
 from pulseagree.study.edits import Action
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 
 KEYS = ["sensor", "condition", "index"]

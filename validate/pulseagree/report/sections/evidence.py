@@ -9,8 +9,8 @@ from pulseagree.report import parts, wording
 from pulseagree.report.parts import Section
 from pulseagree.report.traces import charts_of
 from pulseagree.report.wording import Cells
-from pulseagree.study.pipeline import Status
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.recording.pipeline import Status
+from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 
 RECORDING = ["recording", "sensor"]

@@ -12,9 +12,9 @@ from pulseagree.indices.asymmetry import SYMMETRIC_RANGE_PERCENT
 from pulseagree.report import parts, style, wording
 from pulseagree.report.parts import PEOPLE, Plot, Section, formatted, text, with_interval
 from pulseagree.report.wording import Cells
-from pulseagree.study.records import SOURCE_NAMES
+from pulseagree.study.listing.rows import NO_CONDITION
+from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
-from pulseagree.study.rows import NO_CONDITION
 
 TEST_NAMES = {
     "t": "Student's t",

@@ -5,8 +5,8 @@ import math
 from pulseagree.report import parts, wording
 from pulseagree.report.parts import PEOPLE, Section, formatted, text
 from pulseagree.report.wording import Cells
+from pulseagree.study.listing.rows import NO_CONDITION
 from pulseagree.study.results import Results
-from pulseagree.study.rows import NO_CONDITION
 
 
 def ranking(results: Results) -> Section:

@@ -21,10 +21,10 @@ from pulseagree.study.analyses import (
     transit_time,
 )
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
-from pulseagree.study.edits.unedited import unedited_agreement
-from pulseagree.study.pipeline import Measured, Status
+from pulseagree.study.analyses.unedited import unedited_agreement
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Records
+from pulseagree.study.recording.pipeline import Measured, Status
+from pulseagree.study.recording.records import Records
 from pulseagree.study.tables import Tables, analysed
 
 BOTH_SOURCES = "needs both an ECG and a PPG"

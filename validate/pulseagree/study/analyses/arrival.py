@@ -6,8 +6,8 @@ import numpy as np
 
 from pulseagree.alignment import paired_intervals
 from pulseagree.model import Beats, FloatArray, Rejection
-from pulseagree.study.pipeline import Measured
-from pulseagree.study.windows import Span
+from pulseagree.study.recording.pipeline import Measured
+from pulseagree.study.recording.windows import Span
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from pulseagree.study.analyses.arrival import shared_beats
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError, cells, per_person
-from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Records
+from pulseagree.study.recording.pipeline import Measured
+from pulseagree.study.recording.records import Records
 from pulseagree.study.tables import Tables
 
 MEASURES = (

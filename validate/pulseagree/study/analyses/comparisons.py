@@ -18,7 +18,7 @@ from pulseagree.stats.groups import (
 from pulseagree.study.analyses.evidence import Evidence
 from pulseagree.study.analyses.levels import comparable_levels
 from pulseagree.study.protocol import Comparisons
-from pulseagree.study.records import Record
+from pulseagree.study.recording.records import Record
 from pulseagree.study.tables import Tables
 
 AS_PUBLISHED = "as published: treats the same people as independent"

@@ -19,7 +19,7 @@ from pulseagree.study.analyses.evidence import (
 )
 from pulseagree.study.analyses.same_finding import effect_cells
 from pulseagree.study.protocol import Analysis
-from pulseagree.study.records import Record
+from pulseagree.study.recording.records import Record
 from pulseagree.study.tables import Tables
 
 KEYS = ["sensor", "condition", "source"]

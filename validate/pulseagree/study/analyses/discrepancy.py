@@ -16,7 +16,7 @@ from pulseagree.study.analyses.evidence import (
 )
 from pulseagree.study.analyses.levels import comparable_levels
 from pulseagree.study.analyses.same_finding import effect_cells
-from pulseagree.study.records import SOURCES, Record
+from pulseagree.study.recording.records import SOURCES, Record
 from pulseagree.study.tables import Tables
 
 KEYS = ["sensor", "condition", "index", "unit"]

@@ -18,11 +18,11 @@ from pulseagree.study.analyses.arrival import SharedBeats, shared_beats
 from pulseagree.study.analyses.beat_accuracy import NEED
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError, cells, per_person
 from pulseagree.study.analyses.lag_causes import LagParts, split_lags
-from pulseagree.study.pipeline import Measured, Window
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Record, Records
+from pulseagree.study.recording.pipeline import Measured, Window
+from pulseagree.study.recording.records import Record, Records
+from pulseagree.study.recording.windows import Span
 from pulseagree.study.tables import Tables
-from pulseagree.study.windows import Span
 
 BUDGETED = ("rmssd", "hf")
 CAUSES = (

@@ -10,7 +10,7 @@ import pandas as pd
 from pulseagree.stats import Scale
 from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.protocol import Analysis, Protocol
-from pulseagree.study.records import SOURCES, Record
+from pulseagree.study.recording.records import SOURCES, Record
 from pulseagree.study.tables import LABELS, Tables
 
 TOO_FEW_PEOPLE = f"too few people: needs at least {MIN_PEOPLE}"

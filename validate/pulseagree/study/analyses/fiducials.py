@@ -4,9 +4,9 @@ from pulseagree.detection import FIDUCIALS, detect_pulses
 from pulseagree.model import Signal
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
 from pulseagree.study.analyses.variants import against_reference, agreement_by
-from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Records
+from pulseagree.study.recording.pipeline import Measured
+from pulseagree.study.recording.records import Records
 from pulseagree.study.tables import Tables
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.analyses.evidence import TOO_FEW_PEOPLE, Evidence, cells, per_person
-from pulseagree.study.records import Record
+from pulseagree.study.recording.records import Record
 
 Levels = dict[str, pd.DataFrame]
 

@@ -2,9 +2,9 @@
 
 from pulseagree.indices import TooLittleDataError, poincare_points
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
-from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import SOURCES, Records
+from pulseagree.study.recording.pipeline import Measured
+from pulseagree.study.recording.records import SOURCES, Records
 from pulseagree.study.tables import Tables
 
 MOST_POINTS = 600

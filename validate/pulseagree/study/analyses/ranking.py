@@ -8,11 +8,11 @@ from pulseagree.stats.ranking import rank_by_error
 from pulseagree.stats.row import estimate_cells
 from pulseagree.study.agreement import judged_windows
 from pulseagree.study.analyses.evidence import Evidence, cells, per_person, table_of
-from pulseagree.study.pipeline import Measured, measure_window
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Record, Records, index_record
+from pulseagree.study.recording.pipeline import Measured, measure_window
+from pulseagree.study.recording.records import Record, Records, index_record
+from pulseagree.study.recording.windows import lay_out
 from pulseagree.study.tables import Tables
-from pulseagree.study.windows import lay_out
 
 ON_ECG_GRID = "ranking_windows"
 ALL_CONDITIONS = "all conditions"

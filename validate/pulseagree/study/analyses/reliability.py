@@ -14,7 +14,7 @@ from pulseagree.study.analyses.evidence import (
     per_person,
     table_of,
 )
-from pulseagree.study.records import Record
+from pulseagree.study.recording.records import Record
 from pulseagree.study.tables import Tables
 
 

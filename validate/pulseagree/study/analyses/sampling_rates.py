@@ -21,9 +21,9 @@ from pulseagree.model import Beats, DataError, Signal
 from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
 from pulseagree.study.analyses.lowest_rates import lowest_rates
 from pulseagree.study.analyses.variants import against_reference, agreement_by
-from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import BeatSettings, Protocol, SamplingRates
-from pulseagree.study.records import Record, Records
+from pulseagree.study.recording.pipeline import Measured
+from pulseagree.study.recording.records import Record, Records
 from pulseagree.study.tables import Tables
 
 VARIANT = ["signal", "method", "timing", "rate"]

@@ -27,11 +27,11 @@ from pulseagree.study.analyses.evidence import (
     cells,
     per_person,
 )
-from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Record, Records
+from pulseagree.study.recording.pipeline import Measured
+from pulseagree.study.recording.records import Record, Records
+from pulseagree.study.recording.windows import Span
 from pulseagree.study.tables import Tables
-from pulseagree.study.windows import Span
 
 R_OF_PURE_JITTER = -1 / math.sqrt(2)
 SHOWN_HZ = np.arange(4, 101) / 200

@@ -8,11 +8,11 @@ import pandas as pd
 from pulseagree.model import Beats
 from pulseagree.study.agreement import assess_windows
 from pulseagree.study.analyses.evidence import cells
-from pulseagree.study.beats import sensor_in_window
-from pulseagree.study.pipeline import Measured
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Record, index_record
-from pulseagree.study.windows import measure, shared_cvrr_span_s
+from pulseagree.study.recording.beats import sensor_in_window
+from pulseagree.study.recording.pipeline import Measured
+from pulseagree.study.recording.records import Record, index_record
+from pulseagree.study.recording.windows import measure, shared_cvrr_span_s
 
 STATISTICS = [
     *("scale", "n_subjects", "n_pairs", "yield", "pearson_r", "icc_1_1", "cohens_d"),

@@ -18,7 +18,7 @@ from pulseagree.study.edits.document import (
     document_text,
     read_document,
 )
-from pulseagree.study.rows import Row
+from pulseagree.study.listing.rows import Row
 
 SUFFIX = ".edits.json"
 FOLDER_VARIABLE = "PULSEAGREE_EDITS"

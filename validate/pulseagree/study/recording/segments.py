@@ -5,7 +5,7 @@ import re
 from datetime import date, datetime, time, timedelta
 
 from pulseagree.model import DataError, Recording, suggestion
-from pulseagree.study.rows import Bound
+from pulseagree.study.listing.rows import Bound
 
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?")
 _NUMBERED_MARKER = re.compile(r"(.*?)\s*#(\d+)")

@@ -16,8 +16,8 @@ from pulseagree.detection import (
 )
 from pulseagree.model import Beats, FloatArray, Rejection, Signal
 from pulseagree.study.edits import Edit, Origin, apply_edits, load_edits
-from pulseagree.study.inputs import Inputs, Source, span_s
 from pulseagree.study.protocol import BeatSettings, Protocol
+from pulseagree.study.recording.inputs import Inputs, Source, span_s
 
 _SPOILT_WAVEFORM = (Rejection.NOISE, Rejection.MISSHAPEN)
 

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from pulseagree.study.beats import FoundBeats, detect, place_beats, sensor_in_window
 from pulseagree.study.edits import Edit
-from pulseagree.study.inputs import Inputs
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.windows import (
+from pulseagree.study.recording.beats import FoundBeats, detect, place_beats, sensor_in_window
+from pulseagree.study.recording.inputs import Inputs
+from pulseagree.study.recording.windows import (
     SHORTEST_WINDOW_S,
     Measurement,
     Span,

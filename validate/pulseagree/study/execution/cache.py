@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pulseagree.study.listing.rows import LABELS, Row
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.protocol_files import protocol_document
-from pulseagree.study.records import Record, Records
-from pulseagree.study.rows import LABELS, Row
+from pulseagree.study.recording.records import Record, Records
 
 # These are used only once all recordings are done. Any other table, a new one too, is in the key.
 _STUDY_LEVEL_SETTINGS = {
@@ -56,7 +56,7 @@ def cached(folder: Path | None, key: str, compute: Callable[[], Records]) -> Rec
 def code_fingerprint() -> str:
     """Of the source itself, since a checkout changes while its version number stays."""
     digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+    for path in sorted(Path(__file__).parents[2].rglob("*.py"), key=Path.as_posix):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

@@ -4,9 +4,9 @@ from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING
 
 from pulseagree.model import ClusterError
-from pulseagree.study.cache import code_fingerprint
-from pulseagree.study.execution import Finished, Work
-from pulseagree.study.rows import Row
+from pulseagree.study.execution.cache import code_fingerprint
+from pulseagree.study.execution.workers import Finished, Work
+from pulseagree.study.listing.rows import Row
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -11,10 +11,10 @@ from pulseagree.alignment import arrival_times_ms, paired_intervals
 from pulseagree.alignment.result import PPM
 from pulseagree.indices import compute_indices
 from pulseagree.model import Beats, Signal
-from pulseagree.study.pipeline import Measured, Status, Window
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.traces import trace_records
-from pulseagree.study.windows import SHORTEST_WINDOW_S
+from pulseagree.study.recording.pipeline import Measured, Status, Window
+from pulseagree.study.recording.traces import trace_records
+from pulseagree.study.recording.windows import SHORTEST_WINDOW_S
 
 Record = dict[str, Any]
 Records = dict[str, list[Record]]

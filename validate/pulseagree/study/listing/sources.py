@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pulseagree.model import ReadError
 from pulseagree.readers import Table, column_names, read_table, scan_folder
-from pulseagree.study.rows import COLUMNS, LABELS, Row, rows_of_table
+from pulseagree.study.listing.rows import COLUMNS, LABELS, Row, rows_of_table
 
 TABLE_STEM = "recordings"
 MISSPELT_SIMILARITY = 0.8

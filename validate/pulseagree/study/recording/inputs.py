@@ -21,8 +21,8 @@ from pulseagree.model import (
 )
 from pulseagree.readers import read
 from pulseagree.study.edits import Origin
-from pulseagree.study.rows import Row
-from pulseagree.study.segments import segment_s
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.recording.segments import segment_s
 
 Source = Signal | Beats
 

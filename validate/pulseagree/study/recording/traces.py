@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from pulseagree.alignment import paired_intervals
 from pulseagree.model import Beats, FloatArray, IntArray, Signal
-from pulseagree.study.pipeline import Measured, Status
-from pulseagree.study.windows import Span
+from pulseagree.study.recording.pipeline import Measured, Status
+from pulseagree.study.recording.windows import Span
 
 # Times are given as steps across the span, and a waveform's values as levels of its range.
 STEPS = 2000

@@ -7,10 +7,10 @@ import pandas as pd
 
 from pulseagree.indices import compute_indices
 from pulseagree.model import Beats, Channel, Recording, Role
-from pulseagree.study.beats import reference_beats, sensor_beats, systolic_beats
-from pulseagree.study.inputs import pressure_in_mmhg
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Record
+from pulseagree.study.recording.beats import reference_beats, sensor_beats, systolic_beats
+from pulseagree.study.recording.inputs import pressure_in_mmhg
+from pulseagree.study.recording.records import Record
 
 _FINDERS = {Role.ECG: reference_beats, Role.PPG: sensor_beats, Role.INTERVALS: reference_beats}
 

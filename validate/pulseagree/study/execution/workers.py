@@ -10,10 +10,10 @@ from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky.process_executor import BrokenProcessPool
 
 from pulseagree.model import DataError
-from pulseagree.study.analysing import analyse_row
+from pulseagree.study.execution.analysing import analyse_row
+from pulseagree.study.listing.rows import Row
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Records, failure
-from pulseagree.study.rows import Row
+from pulseagree.study.recording.records import Records, failure
 
 # Called with the number of rows done, and the number of all.
 Progress = Callable[[int, int], None]
@@ -55,7 +55,7 @@ def analyse_rows(rows: list[Row], protocol: Protocol, execution: Execution) -> l
     workers = min(execution.jobs or cpu_count(), len(rows))
     finished: Finished
     if execution.scheduler:
-        from pulseagree.study.cluster import on_cluster
+        from pulseagree.study.execution.cluster import on_cluster
 
         finished = on_cluster(work, rows, execution.scheduler)
     else:

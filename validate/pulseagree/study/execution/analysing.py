@@ -1,21 +1,19 @@
 """The work on one row of a study: the same function in this process, a worker or a cluster."""
 
-import hashlib
 from functools import cache
 from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
 
-from pulseagree.model import PulseAgreeError, ReadError
-from pulseagree.readers import source_files
+from pulseagree.model import PulseAgreeError
 from pulseagree.study.analyses import per_recording_records
-from pulseagree.study.cache import cached, entry_key
-from pulseagree.study.edits import edit_files
-from pulseagree.study.inputs import Inputs, read_inputs
-from pulseagree.study.pipeline import measure_recording
+from pulseagree.study.execution.cache import cached, entry_key
+from pulseagree.study.listing.rows import Row
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.records import Record, Records, failure, records_of
-from pulseagree.study.rows import Row
+from pulseagree.study.recording.hashes import input_hashes
+from pulseagree.study.recording.inputs import Inputs, read_inputs
+from pulseagree.study.recording.pipeline import measure_recording
+from pulseagree.study.recording.records import Records, failure, records_of
 
 
 def analyse_inputs(inputs: Inputs, protocol: Protocol) -> Records:
@@ -41,23 +39,6 @@ def analyse_row(row: Row, protocol: Protocol, cache_folder: Path | None = None) 
             "Run pulseagree compare on it for the details, and please report them."
         )
     return records | {"inputs": hashes}
-
-
-def input_hashes(row: Row) -> list[Record]:
-    """Of the recordings and beat edits. A missing file is left for the reader to explain."""
-    named = dict.fromkeys(path for path in (row.file, row.ppg_file) if path)
-    files = [*(path for source in named for path in source_files(source)), *edit_files(row)]
-    return [hash_record(path) for path in files if path.is_file()]
-
-
-def hash_record(path: Path) -> Record:
-    try:
-        with path.open("rb") as file:
-            return {"file": path.name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
-    except OSError as error:
-        raise ReadError(
-            f"{path} cannot be read: {error.strerror}. Check its permissions."
-        ) from error
 
 
 @cache

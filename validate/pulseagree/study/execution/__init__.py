@@ -1,0 +1,1 @@
+"""Where and how often each recording is analysed. None of this changes a result."""

@@ -1,0 +1,1 @@
+"""Which recordings a study is made of, and whose they are."""

@@ -1,0 +1,1 @@
+"""One recording, in this order: `inputs`, `beats`, `windows`, `pipeline`, `records`."""
