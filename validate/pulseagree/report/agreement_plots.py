@@ -1,4 +1,4 @@
-"""Bland-Altman, scatter and forest plots. Each draws on the axes that it is given."""
+"""Bland-Altman and scatter plots. Each draws on the axes that it is given."""
 
 import math
 import textwrap
@@ -6,7 +6,6 @@ import textwrap
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
 
 from pulseagree.model import BoolArray, FloatArray
 from pulseagree.report import style, wording
@@ -18,10 +17,8 @@ NAME_LENGTH = 14
 LABEL_SHARE = 0.125
 # Beyond this many points a vector figure grows large, so the points alone become pixels.
 MOST_VECTOR_POINTS = 2000
-WIDE_FOREST_MARGINS = 20
 # A margin this many times wider than all differences and limits would squeeze them into a line.
 FAR_MARGIN_FACTOR = 6
-VERDICT_COLOURS = {"can_replace": style.GREEN, "cannot_replace": style.VERMILION}
 
 
 def plot_bland_altman(
@@ -85,41 +82,6 @@ def plot_scatter(
     return axes
 
 
-def plot_forest(axes: Axes, rows: pd.DataFrame, beside: pd.DataFrame | None = None) -> Axes:
-    """Each index's limits and their outer bounds, in multiples of its own margin.
-
-    The axis also has room for the rows `beside`, so that neighbouring plots can be compared.
-    """
-    axes.set_xscale("asinh", linear_width=1.0)
-    axes.axvspan(-1, 1, color=style.GREEN, alpha=0.14, linewidth=0)
-    axes.axvline(0, color=style.GREY, linewidth=0.5)
-    for position, row in enumerate(rows.to_dict("records")):
-        colour = VERDICT_COLOURS.get(row["verdict"], style.GREY)
-        outer_low, low, bias, high, outer_high = (
-            _in_margins(row[column], row)
-            for column in ("loa_low_ci_low", "loa_low", "bias", "loa_high", "loa_high_ci_high")
-        )
-        axes.plot([outer_low, outer_high], [position] * 2, color=colour, linewidth=0.8)
-        axes.plot([low, high], [position] * 2, color=colour, linewidth=4, solid_capstyle="butt")
-        axes.plot(bias, position, "|", color=style.INK, markersize=7)
-    reach = _forest_reach(rows if beside is None else beside)
-    candidates = (1, 3, 10) if reach < WIDE_FOREST_MARGINS else (1, 10, 100, 1000)
-    ticks = [tick for tick in candidates if tick <= 1.5 * reach]
-    ticks = [*(-tick for tick in reversed(ticks)), 0, *ticks]
-    axes.set_xticks(ticks, [wording.fixed(tick, 0) for tick in ticks])
-    axes.xaxis.set_minor_locator(NullLocator())
-    labels = [
-        f"{wording.label(index)}  {wording.VERDICTS[outcome][0]}"
-        for index, outcome in zip(rows["index"], rows["verdict"], strict=True)
-    ]
-    axes.set_yticks(range(len(rows)), labels)
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
-    axes.set(xlim=(-1.5 * reach, 1.5 * reach), ylim=(len(rows) - 0.4, -0.6))
-    axes.set_xlabel("PPG against ECG, in margins")
-    return axes
-
-
 def people_outside(pairs: pd.DataFrame, row: Cells) -> list[str]:
     """The plot names only as many as it has room for."""
     _, difference = _level_and_difference(pairs, row["scale"])
@@ -130,16 +92,7 @@ def _is_outside(difference: FloatArray, row: Cells) -> BoolArray:
     return np.asarray((difference < row["loa_low"]) | (difference > row["loa_high"]))
 
 
-def _forest_reach(rows: pd.DataFrame) -> float:
-    sizes = [
-        abs(_in_margins(row[column], row))
-        for row in rows.to_dict("records")
-        for column in ("loa_low", "bias", "loa_high")
-    ]
-    return max([2.0, *filter(math.isfinite, sizes)])
-
-
-def _in_margins(value: float, row: Cells) -> float:
+def in_margins(value: float, row: Cells) -> float:
     if row["scale"] == "ratio":
         return math.log(value) / math.log(row["margin"]) if value > 0 else math.nan
     return float(value / row["margin"])
@@ -169,7 +122,7 @@ def _margin_band(axes: Axes, row: Cells) -> None:
 
 def _is_margin_far(difference: FloatArray, row: Cells) -> bool:
     shown = [difference.min(), difference.max(), row["loa_low"], row["loa_high"]]
-    sizes = np.abs([_in_margins(value, row) for value in shown])
+    sizes = np.abs([in_margins(value, row) for value in shown])
     return bool(shown[0] < shown[1] and FAR_MARGIN_FACTOR * sizes.max() < 1)
 
 

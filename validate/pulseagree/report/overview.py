@@ -6,8 +6,8 @@ from functools import partial
 import pandas as pd
 
 from pulseagree.report import parts, wording
-from pulseagree.report.agreement_plots import plot_forest
 from pulseagree.report.canvas import Frame
+from pulseagree.report.forest import plot_forest
 from pulseagree.report.parts import Plot
 from pulseagree.report.sections.edits import beside_unedited
 from pulseagree.report.wording import Cells

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from pulseagree.model import DataError, suggestion
 from pulseagree.report import style, wording
-from pulseagree.report.agreement_plots import plot_bland_altman, plot_forest, plot_scatter
+from pulseagree.report.agreement_plots import plot_bland_altman, plot_scatter
+from pulseagree.report.forest import plot_forest
 from pulseagree.report.sections.agreement import names_of
 from pulseagree.report.wording import Cells
 from pulseagree.stats import Agreement

@@ -14,9 +14,10 @@ from pulseagree.review.snapping import snapped_s
 from pulseagree.study.edits import SAME_BEAT_S, Action, Edit, EditError, save_edits
 from pulseagree.study.listing.rows import Row
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.recording.beats import detect, place_beats
+from pulseagree.study.recording.beats import detect
 from pulseagree.study.recording.inputs import read_inputs, span_s
 from pulseagree.study.recording.pipeline import Window, measure_window, span_to_window
+from pulseagree.study.recording.placing import place_beats
 from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.recording.windows import lay_out
 

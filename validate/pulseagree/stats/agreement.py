@@ -6,6 +6,7 @@ from functools import cached_property
 
 from numpy.typing import ArrayLike
 
+from pulseagree.stats.arguments import check_share, choice
 from pulseagree.stats.checks import Checks
 from pulseagree.stats.estimate import (
     CONFIDENCE,
@@ -13,8 +14,6 @@ from pulseagree.stats.estimate import (
     Bounds,
     Estimate,
     around,
-    check_share,
-    choice,
     counted,
     figure,
     normal_quantile,

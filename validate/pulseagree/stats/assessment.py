@@ -11,8 +11,9 @@ from pulseagree.model import DataError, FloatArray, TextArray
 from pulseagree.stats import flags
 from pulseagree.stats.accuracy import mean_absolute_error, mean_absolute_percentage_error
 from pulseagree.stats.agreement import Agreement, TrueValue, bland_altman
+from pulseagree.stats.arguments import choice
 from pulseagree.stats.association import Association, association_of
-from pulseagree.stats.estimate import Estimate, choice, figure
+from pulseagree.stats.estimate import Estimate, figure
 from pulseagree.stats.intervals import Interval
 from pulseagree.stats.pairs import Pairs, rows_of
 from pulseagree.stats.row import EMPTY_ROW, Cell, agreement_cells, association_cells, yield_cells

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pulseagree.model import FloatArray
+from pulseagree.stats.arguments import choice
 from pulseagree.stats.bootstrap import (
     BY_BOOTSTRAP,
     FISHER_Z,
@@ -21,7 +22,6 @@ from pulseagree.stats.estimate import (
     UNDEFINED,
     Estimate,
     around,
-    choice,
     normal_quantile,
 )
 from pulseagree.stats.icc import intraclass_correlations

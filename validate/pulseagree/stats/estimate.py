@@ -1,16 +1,11 @@
-"""A number with its confidence interval, and how such numbers are written."""
+"""A number with its confidence interval."""
 
 import math
 from dataclasses import dataclass
-from enum import StrEnum
-from typing import TypeVar
 
 from scipy import special
 
-from pulseagree.model import DataError, suggestion
-
 Bounds = tuple[float, float]
-Choice = TypeVar("Choice", bound=StrEnum)
 
 CONFIDENCE = 0.95
 NO_BOUNDS: Bounds = (math.nan, math.nan)
@@ -59,17 +54,3 @@ def span(bounds: Bounds) -> str:
 
 def counted(number: int, one: str, many: str) -> str:
     return f"{number} {one if number == 1 else many}"
-
-
-def choice(options: type[Choice], word: str, what: str) -> Choice:
-    """The option that a word names."""
-    try:
-        return options(word)
-    except ValueError:
-        hint = suggestion(str(word), map(str, options))
-        raise DataError(f"There is no {what} {word!r}. {hint}") from None
-
-
-def check_share(share: float, what: str) -> None:
-    if not 0 < share < 1:
-        raise DataError(f"{what} of {share:g} is not possible. Give a share between 0 and 1.")

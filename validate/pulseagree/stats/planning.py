@@ -8,8 +8,9 @@ from enum import StrEnum
 from scipy import special
 
 from pulseagree.model import DataError
+from pulseagree.stats.arguments import check_share, choice
 from pulseagree.stats.checks import CHECK_ALPHA
-from pulseagree.stats.estimate import MIN_PEOPLE, check_share, choice
+from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.stats.outlook import Outlook
 from pulseagree.stats.power import MAX_PEOPLE, POWER, Scenario, fewest_people
 from pulseagree.stats.scales import Scale

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pulseagree.model import DataError, FloatArray
+from pulseagree.stats.arguments import choice
 from pulseagree.stats.bootstrap import Moments, quotient, standard_error
-from pulseagree.stats.estimate import MIN_PEOPLE, choice, figure
+from pulseagree.stats.estimate import MIN_PEOPLE, figure
 from pulseagree.stats.intervals import LIMIT_SDS
 from pulseagree.stats.pairs import Pairs, rows_of, varies
 from pulseagree.stats.scales import Scale

@@ -4,7 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pulseagree.report.parts import Section
-from pulseagree.report.sections import association, diagnosis, discrepancy, groups, ranking, rates
+from pulseagree.report.sections import (
+    comparisons,
+    correlations,
+    descriptives,
+    diagnosis,
+    discrepancy,
+    poincare,
+    ranking,
+    rates,
+    reliability,
+    transit_time,
+)
 from pulseagree.study.results import Results
 
 ANALYSIS_SECTIONS: dict[str, Callable[[Results], Section]] = {
@@ -16,14 +27,14 @@ ANALYSIS_SECTIONS: dict[str, Callable[[Results], Section]] = {
     "paired_means": discrepancy.paired_means,
     "log_limits": discrepancy.log_limits,
     "task_effect": discrepancy.task_effect,
-    "transit_time": discrepancy.transit_time,
-    "same_finding": groups.same_finding,
-    "descriptives": groups.descriptives,
-    "comparisons": groups.comparisons,
-    "reliability": association.reliability,
-    "correlations": association.correlations,
-    "regression": association.regression,
-    "poincare_points": groups.poincare,
+    "transit_time": transit_time.transit_time,
+    "same_finding": comparisons.same_finding,
+    "descriptives": descriptives.descriptives,
+    "comparisons": comparisons.comparisons,
+    "reliability": reliability.reliability,
+    "correlations": correlations.correlations,
+    "regression": correlations.regression,
+    "poincare_points": poincare.poincare,
 }
 
 SIDE_BY_SIDE = {"descriptives", "comparisons", "reliability", "correlations", "regression"}

@@ -1,4 +1,4 @@
-"""How far the two sources lie apart, and why."""
+"""How far the two sources lie apart."""
 
 from functools import partial
 
@@ -7,14 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pulseagree.report import parts, style, wording
-from pulseagree.report.parts import PEOPLE, Plot, Section, formatted, text, with_interval
+from pulseagree.report.parts import PEOPLE, Plot, Section, formatted, with_interval
 from pulseagree.report.wording import Cells
 from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 
 WHAT = {"Index": parts.index_column, "Setting": parts.setting_column, "People": PEOPLE}
 P = {"p": formatted("p", wording.p_value)}
-MOST_TRANSIT_POINTS = 1500
 
 
 def paired_means(results: Results) -> Section:
@@ -99,47 +98,6 @@ def task_effect(results: Results) -> Section:
     )
 
 
-def transit_time(results: Results) -> Section:
-    rows = results.tables["transit_time"]
-    columns = {
-        "Setting": parts.setting_column,
-        "People": PEOPLE,
-        "Transit time (ms)": formatted("transit_ms"),
-        "r": formatted("r", wording.fixed),
-        "r of pure jitter": formatted("r_of_pure_jitter", wording.fixed),
-        "Peak (Hz)": formatted("peak_hz", wording.fixed),
-        "Breathing (Hz)": formatted("breathing_hz", wording.fixed),
-        "Height at that rate": lambda row: wording.with_interval(row, "peak_ratio", "ratio"),
-        "Follows breathing?": text("follows_breathing"),
-    }
-    plots = []
-    for row in rows.to_dict("records"):
-        where = parts.setting_column(row)
-        for part, title, draw in (
-            ("points", "Interval difference and transit time", _plot_transit),
-            ("spectra", "Spectrum of the differences", _plot_spectrum),
-        ):
-            table = results.tables[f"transit_time_{part}"]
-            inside = table[
-                (table["sensor"] == row["sensor"]) & (table["condition"] == row["condition"])
-            ]
-            plots.append(
-                Plot(
-                    f"transit {part} {where}",
-                    wording.titled(title, where),
-                    partial(draw, row=row, rows=inside),
-                )
-            )
-    return Section(
-        "Pulse transit time",
-        "An R interval less its pulse interval is the change in transit time, so even pure jitter "
-        "gives r = −0.71. The evidence for breathing is a spectral peak at each person's breathing "
-        "rate; its height is given as a multiple of the spectrum on either side.",
-        [parts.table("", rows, columns)],
-        plots,
-    )
-
-
 def _mean_and_sd(row: Cells, source: str) -> str:
     return f"{wording.number(row[f'{source}_mean'])} ± {wording.number(row[f'{source}_sd'], 2)}"
 
@@ -176,30 +134,3 @@ def _plot_task_effect(axes: Axes, rows: pd.DataFrame) -> None:
     axes.set_yticks(range(len(rows)), [parts.index_column(row) for row in rows.to_dict("records")])
     axes.invert_yaxis()
     style.legend_below(axes, columns=2)
-
-
-def _plot_transit(axes: Axes, row: Cells, rows: pd.DataFrame) -> None:
-    shown = rows.iloc[:: len(rows) // MOST_TRANSIT_POINTS + 1]
-    axes.plot(
-        shown["transit_from_mean_ms"],
-        shown["difference_ms"],
-        ".",
-        color=style.BLUE,
-        alpha=0.4,
-        markeredgewidth=0,
-    )
-    axes.set(xlabel="Transit time, from its mean (ms)", ylabel="R interval − pulse interval (ms)")
-    axes.legend(
-        [], [], title=f"r = {wording.fixed(row['r'])}\njitter alone: −0.71", loc="upper right"
-    )
-
-
-def _plot_spectrum(axes: Axes, row: Cells, rows: pd.DataFrame) -> None:
-    axes.plot(
-        rows["frequency_hz"], rows["density_ms2_per_hz"], color=style.BLUE, label="mean over people"
-    )
-    axes.axvline(
-        row["breathing_hz"], color=style.VERMILION, linestyle="--", label="median breathing rate"
-    )
-    axes.set(xlabel="Frequency (Hz)", ylabel="Power density (ms²/Hz)", ylim=(0, None))
-    style.legend_below(axes)

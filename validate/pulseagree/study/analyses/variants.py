@@ -9,8 +9,8 @@ from pulseagree.model import Beats
 from pulseagree.study.agreement import assess_windows
 from pulseagree.study.analyses.evidence import cells
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.recording.beats import sensor_in_window
 from pulseagree.study.recording.pipeline import Measured
+from pulseagree.study.recording.placing import sensor_in_window
 from pulseagree.study.recording.records import Record, index_record
 from pulseagree.study.recording.windows import measure, shared_cvrr_span_s
 

@@ -3,17 +3,15 @@
 import csv
 import io
 import os
-import re
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import dropwhile
 from pathlib import Path
 
-from pulseagree.model import Channel, OutputError, ReadError, Recording, Role, Signal
-from pulseagree.readers import read, scan_folder
-from pulseagree.readers.names import words
+from pulseagree.model import OutputError, ReadError
+from pulseagree.readers import scan_folder
+from pulseagree.study.listing.survey import UNSAFE_START, Offer, paired, survey
 from pulseagree.study.protocol_files import shipped_protocols
 
 TABLE_NAME = "recordings.csv"
@@ -24,12 +22,6 @@ _PROTOCOL_OPENING = (
     "# The protocol of this study. Change what you need, and pass it with --protocol. A key that\n"
     "# you leave out keeps the value shown here.\n"
 )
-# Any rate shows which channels a file has. It is never written down.
-_TRIAL_RATE_HZ = 100.0
-# A spreadsheet would run such a cell as a formula, or a reader trim it or take it for a remark.
-_UNSAFE_START = re.compile(r"[=+\-@#\s]")
-_SIDE_WORDS = {"ecg", "ekg", "rr", "rri", "ppg", "pleth", "bvp", "ppi", "ibi"}
-_OPTICAL_WORDS = {"ppg", "ppi", "pp", "ibi", "bvp", "bi", "pulse"}
 
 Progress = Callable[[int, int], None]
 
@@ -52,19 +44,6 @@ class Scaffold:
     passed_over: list[tuple[str, str]]
 
 
-@dataclass(frozen=True)
-class _File:
-    """What a file offers as the reference and as the test, each as the cell that names it."""
-
-    path: Path
-    ecg: str = ""
-    ppg: str = ""
-    is_intervals: bool = False
-    ppg_rate_hz: float | None = None
-    lacks_rate: bool = False
-    problem: str = ""
-
-
 def write_scaffold(
     folder: Path, out: Path | None = None, progress: Progress = lambda done, total: None
 ) -> Scaffold:
@@ -80,10 +59,10 @@ def write_scaffold(
         )
     files = []
     for path in scan.recordings:
-        files.append(_survey(path))
+        files.append(survey(path))
         progress(len(files), len(scan.recordings))
     rows, remarks = [], list[Remark]()
-    for first, second in _paired(files):
+    for first, second in paired(files):
         rows.append(_row(first, second, folder, out))
         remarks += (Remark(_within(folder, first.path), *each) for each in _remarks(first, second))
     _create({table: _table_text(rows), protocol: _protocol_text()})
@@ -95,64 +74,7 @@ def _within(folder: Path, path: Path) -> str:
     return path.relative_to(folder).as_posix()
 
 
-def _survey(path: Path) -> _File:
-    try:
-        return _offer(path, read(path))
-    except ReadError as error:
-        with suppress(ReadError):
-            return replace(_offer(path, read(path, _TRIAL_RATE_HZ)), lacks_rate=True)
-        return _File(path, problem=str(error))
-
-
-def _offer(path: Path, recording: Recording) -> _File:
-    ecg, ppg = recording.preferred(Role.ECG), recording.preferred(Role.PPG)
-    if ecg or ppg or not (beats := recording.preferred(Role.INTERVALS)):
-        rate_hz = ppg.data.rate_hz if ppg and isinstance(ppg.data, Signal) else None
-        return _File(path, _channel_cell(ecg), _channel_cell(ppg), ppg_rate_hz=rate_hz)
-    if _OPTICAL_WORDS & set(words(f"{path.stem} {beats.name}").split()):
-        return _File(path, ppg=_channel_cell(beats), is_intervals=True)
-    return _File(path, ecg=_channel_cell(beats), is_intervals=True)
-
-
-def _channel_cell(channel: Channel | None) -> str:
-    if channel is None:
-        return ""
-    return str(channel.column) if _UNSAFE_START.match(channel.name) else channel.name
-
-
-def _paired(files: Sequence[_File]) -> list[tuple[_File, _File | None]]:
-    """Each file with its second device, if it is the only one of its name or else of its folder."""
-
-    def name(file: _File) -> str:
-        """The same for p01_ecg.edf and p01_ppg.csv, and for ecg/p01.edf and ppg/p01.csv."""
-        parts = words(str(file.path.parent / file.path.stem)).split()
-        return " ".join(part for part in parts if part not in _SIDE_WORDS)
-
-    partners = dict(_only_pairs(files, name))
-    for reference, test in _only_pairs(files, lambda file: str(file.path.parent)):
-        is_free = reference not in partners and test not in partners.values()
-        # p01_ecg and p02_ppg are two people, even with a folder to themselves.
-        if is_free and re.sub(r"\d+", "", name(reference)) != re.sub(r"\d+", "", name(test)):
-            partners[reference] = test
-    seconds = set(partners.values())
-    return [(file, partners.get(file)) for file in files if file not in seconds]
-
-
-def _only_pairs(
-    files: Sequence[_File], key: Callable[[_File], str]
-) -> Iterator[tuple[_File, _File]]:
-    """From each group with one reference and one test. A waveform goes before a list of beats."""
-    groups = defaultdict(list)
-    for file in files:
-        groups[key(file)].append(file)
-    for group in groups.values():
-        sides = ([file for file in group if file.ecg], [file for file in group if file.ppg])
-        references, tests = ([f for f in side if not f.is_intervals] or side for side in sides)
-        if len(references) == len(tests) == 1 and not (references[0].ppg or tests[0].ecg):
-            yield references[0], tests[0]
-
-
-def _row(first: _File, second: _File | None, folder: Path, out: Path) -> dict[str, str]:
+def _row(first: Offer, second: Offer | None, folder: Path, out: Path) -> dict[str, str]:
     row = dict.fromkeys(COLUMNS, "")
     row["file"] = _path_cell(first.path, folder, out)
     # The name of a list of intervals only hints at the side that it belongs to.
@@ -173,10 +95,10 @@ def _path_cell(path: Path, folder: Path, out: Path) -> str:
     with suppress(ValueError):
         target = Path(os.path.relpath(target, out.resolve()))
     cell = target.as_posix()
-    return f"./{cell}" if _UNSAFE_START.match(cell) else cell
+    return f"./{cell}" if UNSAFE_START.match(cell) else cell
 
 
-def _remarks(first: _File, second: _File | None) -> Iterator[tuple[str | None, str]]:
+def _remarks(first: Offer, second: Offer | None) -> Iterator[tuple[str | None, str]]:
     yield "subject", "Name the people. Until then, each row counts as another person."
     if first.problem:
         yield None, first.problem

@@ -1,1 +1,1 @@
-"""One recording, in this order: `inputs`, `beats`, `windows`, `pipeline`, `records`."""
+"""One recording, in this order: inputs, beats, placing, windows, pipeline, records."""

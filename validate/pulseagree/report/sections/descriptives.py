@@ -1,0 +1,132 @@
+"""The mean of each index in each condition and group."""
+
+import re
+import textwrap
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pulseagree.indices.asymmetry import SYMMETRIC_RANGE_PERCENT
+from pulseagree.report import parts, style, wording
+from pulseagree.report.parts import PEOPLE, Plot, Section, formatted, text
+from pulseagree.study.listing.rows import NO_CONDITION
+from pulseagree.study.recording.records import SOURCE_NAMES
+from pulseagree.study.results import Results
+
+LAGGED = re.compile(r"(gip|dist_sym)_(\d)")
+LAGGED_NAMES = {"gip": "GIp", "dist_sym": "Dist_sym"}
+SENSOR = {"Sensor": lambda row: wording.setting(row["sensor"])}
+
+
+def descriptives(results: Results) -> Section:
+    rows = with_levels(results.tables["descriptives"])
+    columns: dict[str, parts.Column] = {
+        "Index": parts.index_column,
+        **SENSOR,
+        "Level": text("level"),
+        "Source": parts.source_column,
+    }
+    figures = {
+        "People": PEOPLE,
+        "Mean": formatted("mean", partial(wording.number, digits=4)),
+        "SD": formatted("sd"),
+    }
+    tables = [
+        parts.table(
+            "Means over people", by_index(rows), columns | figures | {"SE": formatted("se")}
+        )
+    ]
+    if (by_trial := results.tables.get("descriptives_by_trial")) is not None:
+        by_trial = by_index(with_levels(by_trial))
+        tables.append(
+            parts.table("Trial by trial", by_trial, columns | {"Trial": text("trial")} | figures)
+        )
+    lagged = rows["index"].str.fullmatch(LAGGED.pattern)
+    plots = [
+        Plot(
+            f"means {index} {wording.setting(sensor)}",
+            wording.titled(f"{wording.label(index)}, mean ± SE", wording.setting(sensor)),
+            partial(_plot_means, rows=inside),
+            (3.5, 2.3),
+        )
+        for (sensor, index), inside in parts.grouped(rows[~lagged], "sensor", "index")
+        if inside["level"].nunique() > 1
+    ]
+    return Section(
+        "Values of the indices", tables=tables, plots=[*plots, *_lag_plots(rows[lagged])]
+    )
+
+
+def with_levels(rows: pd.DataFrame) -> pd.DataFrame:
+    conditions = rows["condition"].mask(rows["condition"] == NO_CONDITION, "")
+    return rows.assign(level=(rows["group"] + ", " + conditions).str.strip(", "))
+
+
+def by_index(rows: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([inside for _, inside in parts.grouped(rows, "index")])
+
+
+def _plot_means(axes: Axes, rows: pd.DataFrame) -> None:
+    levels = list(rows["level"].unique())
+    for number, ((source,), inside) in enumerate(parts.grouped(rows, "source")):
+        colour, marker = style.SOURCE_STYLES[source]
+        x = inside["level"].map(levels.index) + 0.16 * (number - (rows["source"].nunique() - 1) / 2)
+        axes.errorbar(
+            x,
+            inside["mean"],
+            inside["se"].fillna(0),
+            fmt=marker,
+            color=colour,
+            capsize=2,
+            label=SOURCE_NAMES[source],
+        )
+    axes.set_xticks(range(len(levels)), [textwrap.fill(name, 12, max_lines=3) for name in levels])
+    axes.set(xlim=(-0.5, len(levels) - 0.5), ylabel=parts.index_column(rows.iloc[0].to_dict()))
+    style.legend_below(axes)
+
+
+def _lag_plots(rows: pd.DataFrame) -> list[Plot]:
+    named = rows["index"].str.extract(LAGGED.pattern)
+    rows = rows.assign(family=named[0], lag=named[1].astype(int)).sort_values("lag", kind="stable")
+    return [
+        Plot(
+            f"lags {family} {SOURCE_NAMES[source]} {wording.setting(sensor)}",
+            wording.titled(
+                f"{LAGGED_NAMES[family]} from the {SOURCE_NAMES[source]}, mean ± SE",
+                wording.setting(sensor),
+            ),
+            partial(_plot_lags, rows=inside, family=family),
+            (3.5, 3.2),
+        )
+        for (sensor, family, source), inside in parts.grouped(rows, "sensor", "family", "source")
+    ]
+
+
+def _plot_lags(axes: Axes, rows: pd.DataFrame, family: str) -> None:
+    if family == "gip":
+        axes.axhspan(
+            *SYMMETRIC_RANGE_PERCENT,
+            color=style.GREY,
+            alpha=0.25,
+            linewidth=0,
+            label="symmetric range",
+        )
+    count = rows["level"].nunique()
+    for number, ((level,), inside) in enumerate(parts.grouped(rows, "level")):
+        colour, marker = style.series_style(number)
+        x = inside["lag"] + 0.4 * (number - (count - 1) / 2) / count
+        axes.errorbar(
+            x,
+            inside["mean"],
+            inside["se"].fillna(0),
+            marker=marker,
+            color=colour,
+            elinewidth=0.6,
+            label=level or "all",
+        )
+    axes.set(
+        xticks=np.unique(rows["lag"]), xlabel="Lag (beats)", ylabel=f"{LAGGED_NAMES[family]} (%)"
+    )
+    style.legend_below(axes, columns=2)
