@@ -15,7 +15,7 @@ import pytest
 from scipy.stats import norm, t
 
 from pulseagree import stats
-from pulseagree.stats.power import Scenario
+from pulseagree.stats.power import TrueDifferences
 
 # docs/statistics.md lists these.
 OTHER_ESTIMATORS = r"-reml$|-ba2007$|-simplyagree$|^ejection-varying-printed$|-printed-2007$"
@@ -167,7 +167,7 @@ def sample_size(case, _table):
     return {
         "n": found.people,
         "power_at_n": found.power,
-        "power_at_n_minus_1": Scenario(*truth).lu_power(found.people - 1),
+        "power_at_n_minus_1": TrueDifferences(*truth).lu_power(found.people - 1),
     }
 
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, ParamSpec
 
 from pulseagree import stats
 from pulseagree.model import Beats, DataError, Signal
-from pulseagree.study.execution.workers import Execution, Progress
-from pulseagree.study.listing.sources import list_recordings
+from pulseagree.study.execution.workers import Execution
+from pulseagree.study.listing.sources import Progress, list_recordings
 from pulseagree.study.protocol_files import ProtocolSource, load_protocol
 from pulseagree.study.recording.inputs import Inputs
 from pulseagree.study.results import Results

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from pulseagree.model import BoolArray, FloatArray, IntArray
+from pulseagree.model.arrays import nearest
 
 UNPAIRED = -1
 LEVEL_INTERVALS = 31
@@ -49,10 +50,6 @@ def tolerances_s(times_s: FloatArray) -> FloatArray:
     """For each beat, how far from it a partner may lie."""
     usual_s = usual_intervals_s(times_s)
     return TOLERANCE_SHARE * np.append(usual_s, usual_s[-1])
-
-
-def nearest(times_s: FloatArray, wanted_s: FloatArray) -> IntArray:
-    return np.searchsorted((times_s[1:] + times_s[:-1]) / 2, wanted_s)
 
 
 def partners_of(

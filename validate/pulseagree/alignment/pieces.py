@@ -9,11 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from pulseagree.alignment.lines import UNPAIRED, nearest
+from pulseagree.alignment.lines import UNPAIRED
 from pulseagree.alignment.path import NO_LINE, likeliest_lines, proved_partners
 from pulseagree.alignment.search import grow_lines, lookalike_seeds, seeds_around
 from pulseagree.alignment.trials import FEWEST_BEATS, Trials, best_stretch_nats, try_lines
 from pulseagree.model import Beats, FloatArray, IntArray
+from pulseagree.model.arrays import nearest
 
 PIECE_BEATS = 1000
 # Beats on either side of a piece that are weighed with it, so that its edges are judged in full.

@@ -6,8 +6,9 @@ The search counts in heartbeats and not in seconds, which makes it blind to drif
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from pulseagree.alignment.lines import Lines, fit_lines, nearest, tolerances_s, usual_intervals_s
+from pulseagree.alignment.lines import Lines, fit_lines, tolerances_s, usual_intervals_s
 from pulseagree.model import FloatArray, IntArray
+from pulseagree.model.arrays import nearest
 
 # (length, smoothing), in beats. Short snippets fit between gaps and jumps. Long, smoothed ones
 # find the slow swings that are all a steady heart or a noisy sensor has to show.

@@ -10,6 +10,7 @@ import typer
 
 from pulseagree.cli.options import Json
 from pulseagree.cli.output import console, print_json, progress_bar
+from pulseagree.model.counting import counted
 
 if TYPE_CHECKING:
     from pulseagree.study.listing.scaffold import Scaffold
@@ -56,10 +57,10 @@ def _lines(scaffold: "Scaffold") -> list[str]:
         files_by_heading[f"{task}: {remark.text}"].append(remark.file)
     for file, reason in scaffold.passed_over:
         files_by_heading[f"Left out: {reason}."].append(file)
-    count = len(scaffold.rows)
+    rows = counted(len(scaffold.rows), "row")
     run = ["pulseagree", "run", str(scaffold.table), "--protocol", str(scaffold.protocol)]
     return [
-        f"Wrote {scaffold.table}, with {count} row{'s' * (count > 1)}, and {scaffold.protocol}.\n",
+        f"Wrote {scaffold.table}, with {rows}, and {scaffold.protocol}.\n",
         *(f"{heading}\n  {_some_of(files)}" for heading, files in files_by_heading.items()),
         "\nName any conditions in the table, and set your margins in the protocol. Then:",
         f"  {shlex.join(run)}",

@@ -1,6 +1,5 @@
 """`pulseagree plan`: how many people a study needs."""
 
-import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,13 +9,10 @@ from rich.table import Table
 
 from pulseagree.cli.options import Json
 from pulseagree.cli.output import console, print_json
-from pulseagree.model import DataError, ReadError
+from pulseagree.model import DataError
 
 if TYPE_CHECKING:
-    from pulseagree.stats import Plan
-
-_LABELS = ("sensor", "condition", "index")
-PilotPlans = list[tuple[dict[str, str], "Plan"]]
+    from pulseagree.study.pilot import PilotPlans
 
 
 def plan(
@@ -57,12 +53,13 @@ def plan(
     Example: pulseagree plan --bias 0.2 --sd 0.6 --margin 2
     """
     from pulseagree.stats import plan_study
+    from pulseagree.study.pilot import plans_from_pilot
 
     if pilot is not None:
         settings = (bias, sd, margin, within_sd, scale, windows, method)
         if settings != (None, None, None, None, "absolute", 1, "verdict"):
             raise DataError("A pilot brings its own figures and margins. Add only --power to it.")
-        _print_pilot(_plans_from(pilot, power), as_json=as_json)
+        _print_pilot(plans_from_pilot(pilot, power), as_json=as_json)
         return
     if sd is None or margin is None:
         raise DataError("Give --sd and --margin, or the output folder of a pilot study.")
@@ -84,35 +81,11 @@ def plan(
         console().print(found.reason, soft_wrap=True)
 
 
-def _plans_from(pilot: Path, power: float) -> PilotPlans:
-    from pulseagree.readers import read_table
-    from pulseagree.stats import PILOT_COLUMNS, Outcome, Plan, plan_from_pilot
-
-    path = pilot if pilot.is_file() else pilot / "agreement.csv"
-    if not path.is_file():
-        raise ReadError(
-            f"{pilot} holds no agreement.csv. Give the folder that `pulseagree run` wrote."
-        )
-    table = read_table(path)
-    numbers = {name: table.numbers(name) for name in PILOT_COLUMNS}
-    text = {name: table.text(name) for name in (*_LABELS, "scale", "verdict", "reason")}
-    plans = []
-    for row, scale in enumerate(text["scale"]):
-        # An apostrophe in front keeps a spreadsheet from running a label as a formula.
-        labels = {name: text[name][row].removeprefix("'") for name in _LABELS}
-        if text["verdict"][row] == Outcome.NOT_APPLICABLE or not numbers["n_pairs"][row]:
-            plans.append((labels, Plan(None, math.nan, text["reason"][row])))
-        else:
-            figures = {name: float(column[row]) for name, column in numbers.items()}
-            plans.append((labels, plan_from_pilot(figures, scale, power)))
-    return plans
-
-
-def _print_pilot(plans: PilotPlans, *, as_json: bool) -> None:
+def _print_pilot(plans: "PilotPlans", *, as_json: bool) -> None:
     if as_json:
         print_json({"plans": [labels | asdict(found) for labels, found in plans]})
         return
-    shown = [name for name in _LABELS if any(labels[name] for labels, _ in plans)]
+    shown = list(dict.fromkeys(name for labels, _ in plans for name in labels if labels[name]))
     table = Table(*shown, "people", "cautious", "", box=None, pad_edge=False)
     for labels, found in plans:
         sizes = (str(size or "-") for size in (found.people, found.people_cautious))

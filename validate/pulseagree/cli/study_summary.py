@@ -7,6 +7,7 @@ import pandas as pd
 from pulseagree.cli.output import console, print_table, warn
 from pulseagree.report import parts, summary, wording
 from pulseagree.report.sections.edits import beside_unedited, edits_in_brief
+from pulseagree.study.analyses.descriptives import comparable_means
 from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
 from pulseagree.study.tables import analysed
@@ -90,16 +91,9 @@ def _print_one_person(results: Results) -> None:
         "Windows": parts.formatted("n_pairs", wording.count),
         "Yield": parts.formatted("yield", wording.percent),
     }
+    windows = dict(parts.grouped(analysed(results.tables, "indices"), "sensor", "condition"))
     for key, rows in parts.grouped(results.agreement, "sensor", "condition"):
-        windows = analysed(results.tables, "indices").query(
-            "sensor == @key[0] and condition == @key[1]"
-        )
-        # Of the same windows, so that the two means can be compared. Without any, one source's.
-        paired = windows[list(SOURCE_NAMES)].notna().all(axis=1)
-        shown = windows[paired | ~paired.groupby(windows["index"]).transform("any")]
-        means = shown.groupby("index")[list(SOURCE_NAMES)].mean()
-        comparable = paired.groupby(windows["index"]).any() | means["reference"].isna()
-        means["test"] = means["test"].where(comparable)
+        means = comparable_means(windows[key])
         _print(wording.setting(*key), rows.join(means, on="index"), columns)
 
 

@@ -1,16 +1,15 @@
 """From an ECG to cleaned R peaks."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from pulseagree.detection.faults import Faults
-from pulseagree.detection.filtering import band_passed, nearest
+from pulseagree.detection.filtering import band_passed
 from pulseagree.detection.finishing import (
     Detector,
+    beats_in,
     finish,
-    no_beats,
     other_detector,
     positions_of,
     reject_adrift,
@@ -33,6 +32,7 @@ from pulseagree.detection.slope_threshold import SLOPE_DETECTORS
 from pulseagree.detection.templates import typical_beats
 from pulseagree.detection.usual_beat import has_rival_wave, usual_beat
 from pulseagree.model import Beats, FloatArray, IntArray, Rejection, Signal
+from pulseagree.model.arrays import nearest
 from pulseagree.model.errors import expect
 from pulseagree.model.signal import AS_SIGNAL
 
@@ -71,11 +71,11 @@ def detect_r_peaks(ecg: Signal, method: str | Detector = DEFAULT_ECG_METHOD) -> 
         check_rate(ecg)
     mended = mend(ecg, SHORTEST_CLIP_S)
     if not mended.is_searchable:
-        return no_beats(ecg)
+        return beats_in(ecg)
     shaped = in_qrs_band(mended)
     peaks, rough = _search(shaped, mended.faults)
     if rough.size < 2:
-        return no_beats(ecg)
+        return beats_in(ecg)
 
     typical = typical_beats(shaped, rough)
     complexes = without_echoes(match_complexes(shaped, rough, typical), shaped)
@@ -85,9 +85,9 @@ def detect_r_peaks(ecg: Signal, method: str | Detector = DEFAULT_ECG_METHOD) -> 
         rough = _nearest_qrs(complexes.positions, positions_of(times_s, shaped), shaped.rate_hz)
         complexes = match_complexes(shaped, rough, typical)
     if times_s.size < 2:
-        return no_beats(ecg)
+        return beats_in(ecg)
 
-    beats = replace(Beats.from_times(times_s), span_s=(ecg.start_s, ecg.end_s))
+    beats = beats_in(ecg, times_s)
     beats = mended.faults.reject(beats, QRS_REACH_S)
     beats = _reject_by_shape(beats, complexes, peaks.prominence(complexes.positions))
     beats = reject_adrift(beats, _times_s(complexes.positions, shaped))

@@ -80,11 +80,6 @@ def slope_at(values: FloatArray, positions: IntArray) -> FloatArray:
     ) / 2
 
 
-def nearest(ordered: FloatArray | IntArray, wanted: FloatArray | IntArray) -> IntArray:
-    """For each wanted value, the number of the nearest of the ordered ones."""
-    return np.searchsorted((ordered[:-1] + ordered[1:]) / 2, wanted)
-
-
 def offsets_between(start_s: float, end_s: float, rate_hz: float) -> IntArray:
     return np.arange(round(start_s * rate_hz), round(end_s * rate_hz) + 1)
 

@@ -27,8 +27,9 @@ def other_detector(method: str | Detector, named: Mapping[str, Detector | None])
     return named[method]
 
 
-def no_beats(wave: Signal) -> Beats:
-    return replace(Beats.from_times([]), span_s=(wave.start_s, wave.end_s))
+def beats_in(wave: Signal, times_s: ArrayLike = ()) -> Beats:
+    """Beats at these times, of a search through the whole signal."""
+    return replace(Beats.from_times(times_s), span_s=wave.span_s)
 
 
 def run_detector(detector: Detector, mended: Mended, turn_over: bool) -> FloatArray:

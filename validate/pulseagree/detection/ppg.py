@@ -11,8 +11,8 @@ from pulseagree.detection.fiducials import FIDUCIALS, measure_rises, steepest_sl
 from pulseagree.detection.filtering import band_passed, offsets_between, slope_at
 from pulseagree.detection.finishing import (
     Detector,
+    beats_in,
     finish,
-    no_beats,
     other_detector,
     positions_of,
     reject_adrift,
@@ -56,7 +56,7 @@ def detect_pulses(
     check_fiducial(method, fiducial)
     mended = mend(ppg)
     if not mended.is_searchable:
-        return no_beats(ppg)
+        return beats_in(ppg)
     working = mended.at_working_rate(WORKING_RATE_HZ)
     smooth = _in_pulse_band(working)
     if upside_down := is_upside_down(smooth):
@@ -69,9 +69,9 @@ def detect_pulses(
         times_s = run_detector(detector, mended, turn_over=upside_down)
         rises = measure_rises(smooth, _nearest_upstrokes(smooth, times_s))
     if times_s.size < 2:
-        return no_beats(ppg)
+        return beats_in(ppg)
 
-    beats = replace(Beats.from_times(times_s), span_s=(ppg.start_s, ppg.end_s))
+    beats = beats_in(ppg, times_s)
     beats = reject_misshapen(mended.faults.reject(beats, RISE_REACH_S), rises)
     rise_times_s = smooth.start_s + rises.steepest / smooth.rate_hz
     beats = reject_adrift(beats, rise_times_s)

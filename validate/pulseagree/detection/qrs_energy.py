@@ -11,11 +11,11 @@ from pulseagree.detection.filtering import (
     around,
     band_passed,
     beat_block,
-    nearest,
     offsets_between,
     usual_peak,
 )
 from pulseagree.model import DataError, FloatArray, IntArray, Signal
+from pulseagree.model.arrays import nearest
 
 Band = tuple[float, float]
 

@@ -1,4 +1,4 @@
-"""Array types, and the checks that make a user's numbers one of them."""
+"""Array types, and the few operations on them that several stages need."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,8 @@ FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 TextArray = NDArray[np.str_]
+
+_SD_PER_MAD = 1.4826
 
 
 def float_vector(values: ArrayLike, what: str) -> FloatArray:
@@ -34,3 +36,13 @@ def runs(mask: BoolArray) -> IntArray:
     padded = np.zeros(mask.size + 2, dtype=bool)
     padded[1:-1] = mask
     return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def nearest(ordered: FloatArray | IntArray, wanted: FloatArray | IntArray) -> IntArray:
+    """For each wanted value, the number of the nearest of the ordered ones."""
+    return np.searchsorted((ordered[:-1] + ordered[1:]) / 2, wanted)
+
+
+def robust_sd(values: FloatArray) -> float:
+    """From the median absolute deviation, so that outliers have no say."""
+    return _SD_PER_MAD * float(np.median(np.abs(values - np.median(values))))

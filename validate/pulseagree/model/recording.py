@@ -40,8 +40,6 @@ class Channel:
 
     @property
     def span_s(self) -> tuple[float, float]:
-        if isinstance(self.data, Signal):
-            return self.data.start_s, self.data.end_s
         return self.data.span_s
 
 

@@ -44,6 +44,10 @@ class Signal:
         return self.start_s + self.duration_s
 
     @property
+    def span_s(self) -> tuple[float, float]:
+        return self.start_s, self.end_s
+
+    @property
     def times_s(self) -> FloatArray:
         return self.start_s + np.arange(self.samples.size, dtype=np.float64) / self.rate_hz
 

@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from pulseagree.model import BoolArray, FloatArray
 from pulseagree.report import style, wording
 from pulseagree.report.wording import Cells
+from pulseagree.stats import Assessment
+from pulseagree.stats.pairs import Pairs
 
 MOST_NAMED = 6
 NAME_LENGTH = 14
@@ -19,6 +21,12 @@ LABEL_SHARE = 0.125
 MOST_VECTOR_POINTS = 2000
 # A margin this many times wider than all differences and limits would squeeze them into a line.
 FAR_MARGIN_FACTOR = 6
+
+
+def pairs_table(pairs: Pairs | Assessment) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"subject": pairs.subject, "reference": pairs.reference, "test": pairs.test}
+    )
 
 
 def plot_bland_altman(

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pulseagree.model import OutputError
 from pulseagree.model.plain import to_json
+from pulseagree.report.agreement_plots import pairs_table
 from pulseagree.report.figures import draw_all, figure_files
 from pulseagree.report.folder import write_folder
 from pulseagree.report.methods import methods_text
@@ -42,9 +43,7 @@ def write_agreement(
     if (folder / "results.json").exists():
         raise OutputError(f"{folder} holds a study's results. Choose another folder with --out.")
     row = dict.fromkeys(("sensor", "condition", "index")) | assessment.row()
-    pairs = pd.DataFrame(
-        {"subject": assessment.subject, "reference": assessment.reference, "test": assessment.test}
-    )
+    pairs = pairs_table(assessment)
     plots = plots_of(
         pairs, row, f"{test_name} against {reference_name}", (reference_name, test_name), ""
     )

@@ -7,13 +7,12 @@ from matplotlib.axes import Axes
 
 from pulseagree.model import DataError, suggestion
 from pulseagree.report import style, wording
-from pulseagree.report.agreement_plots import plot_bland_altman, plot_scatter
+from pulseagree.report.agreement_plots import pairs_table, plot_bland_altman, plot_scatter
 from pulseagree.report.forest import plot_forest
 from pulseagree.report.sections.agreement import names_of
 from pulseagree.report.wording import Cells
 from pulseagree.stats import Agreement
-from pulseagree.stats.estimate import Estimate
-from pulseagree.stats.row import estimate_cells
+from pulseagree.stats.row import limit_cells
 from pulseagree.study.agreement import judged_windows
 from pulseagree.study.results import Results
 from pulseagree.study.tables import analysed
@@ -57,13 +56,8 @@ def plot_agreement(
     if margin is not None:
         agreement.scale.working_margin(margin)
     row = {"scale": str(agreement.scale), "margin": math.nan if margin is None else margin}
-    for name in ("bias", "loa_low", "loa_high"):
-        estimate = Estimate(getattr(agreement, name), getattr(agreement, f"{name}_ci"))
-        row |= estimate_cells(name, estimate)
-    pairs = pd.DataFrame(
-        {name: getattr(agreement.pairs, name) for name in ("subject", "reference", "test")}
-    )
-    axes = _draw(kind, axes, pairs, row, names, unit)
+    pairs = pairs_table(agreement.pairs)
+    axes = _draw(kind, axes, pairs, row | limit_cells(agreement), names, unit)
     return _titled(axes, wording.sample(agreement.n_pairs, agreement.n_subjects))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pulseagree.indices import INDICES
+from pulseagree.model.counting import counted as counted
 from pulseagree.study.listing.rows import NO_CONDITION, NO_SENSOR
 
 Cells = Mapping[Any, Any]
@@ -90,12 +91,8 @@ def count(value: float) -> str:
     return f"{value:,.0f}" if math.isfinite(value) else MISSING
 
 
-def counted(value: int, noun: str) -> str:
-    return f"{value:,} {noun}{'' if value == 1 else 's'}"
-
-
 def people(value: int) -> str:
-    return "1 person" if value == 1 else f"{value:,} people"
+    return counted(value, "person", "people")
 
 
 def sample(n_pairs: int, n_people: int) -> str:

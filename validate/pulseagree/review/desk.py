@@ -15,7 +15,7 @@ from pulseagree.study.edits import SAME_BEAT_S, Action, Edit, EditError, save_ed
 from pulseagree.study.listing.rows import Row
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.recording.beats import detect
-from pulseagree.study.recording.inputs import read_inputs, span_s
+from pulseagree.study.recording.inputs import read_inputs
 from pulseagree.study.recording.pipeline import Window, measure_window, span_to_window
 from pulseagree.study.recording.placing import place_beats
 from pulseagree.study.recording.records import SOURCE_NAMES
@@ -132,7 +132,7 @@ class Desk:
         one, times_s = self.detected[source], self.beats(source).times_s
         if snap and isinstance(one.source, Signal):
             at_s = snapped_s(at_s, one.source, one.beats, source)
-        first_s, last_s = span_s(one.source)
+        first_s, last_s = one.source.span_s
         if not max(first_s, one.segment_s[0]) <= at_s <= min(last_s, one.segment_s[1]):
             raise EditError(f"That lies outside the {SOURCE_NAMES[source]}. Choose a place in it.")
         if at_s == moved_s:

@@ -9,7 +9,6 @@ from pulseagree.indices import INDICES
 from pulseagree.model import FloatArray
 from pulseagree.review.desk import SAVED_DECIMALS, Desk
 from pulseagree.study.edits import Edit, place_to_save
-from pulseagree.study.recording.inputs import span_s
 from pulseagree.study.recording.records import SOURCE_NAMES
 
 Document = dict[str, Any]
@@ -40,7 +39,7 @@ def signal_document(desk: Desk, source: str) -> Document:
         "name": SOURCE_NAMES[source],
         "channel": one.origin.channel.name,
         "has_waveform": source in desk.envelopes,
-        "span_s": desk.shown_s(source, np.clip(span_s(one.source), *one.segment_s)).tolist(),
+        "span_s": desk.shown_s(source, np.clip(one.source.span_s, *one.segment_s)).tolist(),
         "times_s": desk.shown_s(source, beats.times_s).round(SAVED_DECIMALS).tolist(),
         # Each interval's position among the reasons, of which the first is that it is accepted.
         "codes": codes[:-1].tolist(),

@@ -3,22 +3,15 @@
 from pathlib import Path
 
 from pulseagree.model import ReadError
-from pulseagree.readers import column_names, source_files
+from pulseagree.readers import source_files
 from pulseagree.study.listing.rows import Row
-from pulseagree.study.listing.sources import Listing, list_recordings
+from pulseagree.study.listing.sources import Listing, is_recordings_table, list_recordings
 
 
 def rows_to_review(source: Path, ppg_file: Path | None = None) -> Listing:
-    if ppg_file is None and (source.is_dir() or _is_recordings_table(source)):
+    if ppg_file is None and (source.is_dir() or is_recordings_table(source)):
         return list_recordings(source)
     for path in filter(None, (source, ppg_file)):
         if not source_files(path):
             raise ReadError(f"{path} does not exist. Give a recording, a table or a folder.")
     return Listing([Row(source.name, source, source.stem, ppg_file)])
-
-
-def _is_recordings_table(path: Path) -> bool:
-    try:
-        return path.is_file() and "file" in {name.lower() for name in column_names(path)}
-    except ReadError:
-        return False

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from numpy.typing import ArrayLike
 
+from pulseagree.model.counting import counted
 from pulseagree.stats.arguments import check_share, choice
 from pulseagree.stats.checks import Checks
 from pulseagree.stats.estimate import (
@@ -14,7 +15,6 @@ from pulseagree.stats.estimate import (
     Bounds,
     Estimate,
     around,
-    counted,
     figure,
     normal_quantile,
     t_quantile,
@@ -116,7 +116,7 @@ class Agreement:
 
     def table(self) -> str:
         """The estimates, one to a line."""
-        pairs = counted(self.n_pairs, "pair", "pairs")
+        pairs = counted(self.n_pairs, "pair")
         people = counted(self.n_subjects, "person", "people")
         return "\n".join(
             [

@@ -50,7 +50,3 @@ def figure(value: float) -> str:
 
 def span(bounds: Bounds) -> str:
     return f"{figure(bounds[0])} to {figure(bounds[1])}"
-
-
-def counted(number: int, one: str, many: str) -> str:
-    return f"{number} {one if number == 1 else many}"

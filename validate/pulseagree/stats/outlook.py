@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.stats.intervals import COVERAGE, LIMIT_SDS
-from pulseagree.stats.power import POWER, Scenario, fewest_people
+from pulseagree.stats.power import POWER, TrueDifferences, fewest_people
 from pulseagree.stats.sensor_yield import Yield
 
 # So many SDs hold 95 % of any single-peaked distribution (Vysochanskij and Petunin).
@@ -16,7 +16,7 @@ MAX_PERCENT_OUTSIDE = round(100 * (1 - COVERAGE))
 class Outlook:
     """What is taken to be true of future studies. Their sizes count everyone recruited."""
 
-    scenario: Scenario
+    truth: TrueDifferences
     strangers_pass: bool = False
     not_normal: bool = False
     percent_outside: float = 0.0
@@ -26,25 +26,25 @@ class Outlook:
     @property
     def obstacle(self) -> str:
         """Why no study, however large, should expect can_replace. Empty if one can."""
-        if not self.scenario.fits():
+        if not self.truth.fits():
             return "the expected limits of agreement do not lie inside the margin"
         if self.sensor_yield and self.sensor_yield.short:
             return "the expected yield is below the minimum"
         if self.strangers_pass:
             return "people differ so little that strangers would agree within the margin too"
         too_many_outside = self.percent_outside > MAX_PERCENT_OUTSIDE
-        if self.not_normal and (too_many_outside or not self.scenario.fits(UNIMODAL_SDS)):
+        if self.not_normal and (too_many_outside or not self.truth.fits(UNIMODAL_SDS)):
             return "the differences are not normal, and the margin leaves no room for that"
         return ""
 
     def chance_to_pass(self, n_people: int) -> float:
         multiplier = UNIMODAL_SDS if self.not_normal else LIMIT_SDS
-        chance = self.scenario.chance_to_pass(self._with_pairs(n_people), multiplier)
+        chance = self.truth.chance_to_pass(self._with_pairs(n_people), multiplier)
         return chance * (self.sensor_yield.chance_to_pass(n_people) if self.sensor_yield else 1)
 
     def chance_to_fail(self, n_people: int) -> float:
         """By the limits or by the yield, whichever is likelier."""
-        by_limits = self.scenario.chance_to_fail(self._with_pairs(n_people))
+        by_limits = self.truth.chance_to_fail(self._with_pairs(n_people))
         by_yield = self.sensor_yield.chance_to_fail(n_people) if self.sensor_yield else 0
         return max(by_limits, by_yield)
 

@@ -12,7 +12,7 @@ from pulseagree.stats.arguments import check_share, choice
 from pulseagree.stats.checks import CHECK_ALPHA
 from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.stats.outlook import Outlook
-from pulseagree.stats.power import MAX_PEOPLE, POWER, Scenario, fewest_people
+from pulseagree.stats.power import MAX_PEOPLE, POWER, TrueDifferences, fewest_people
 from pulseagree.stats.scales import Scale
 from pulseagree.stats.sensor_yield import Yield
 
@@ -75,12 +75,12 @@ def plan_study(
     _check_differences(chosen, bias, sd)
     _check_windows(windows, within_sd, sd)
     allowed = chosen.working_margin(margin)
-    outlook = Outlook(Scenario(chosen.working(bias), sd, allowed, windows, within_sd or 0.0))
+    outlook = Outlook(TrueDifferences(chosen.working(bias), sd, allowed, windows, within_sd or 0.0))
     if choice(PlanMethod, method, "method") is PlanMethod.VERDICT:
         return _plan(outlook, outlook.chance_to_pass, power)
     if windows > 1:
         raise DataError("Lu's formula is for one pair per person; use the method 'verdict'.")
-    return _plan(outlook, outlook.scenario.lu_power, power, "passing by Lu's formula")
+    return _plan(outlook, outlook.truth.lu_power, power, "passing by Lu's formula")
 
 
 def plan_from_pilot(row: Mapping[str, float], scale: str, power: float = POWER) -> Plan:
@@ -96,9 +96,9 @@ def plan_from_pilot(row: Mapping[str, float], scale: str, power: float = POWER) 
     outlook = _outlook(row, choice(Scale, scale, "scale"))
     df = row["n_subjects"] - 1
     factor = math.sqrt(df / special.chdtri(df, CAUTION))
-    seen = outlook.scenario
+    seen = outlook.truth
     wider = replace(seen, sd=factor * seen.sd, within_sd=factor * seen.within_sd)
-    cautious = replace(outlook, scenario=wider)
+    cautious = replace(outlook, truth=wider)
     return replace(
         _plan(outlook, outlook.chance_to_pass, power),
         people_cautious=_plan(cautious, cautious.chance_to_pass, power).people,
@@ -127,7 +127,7 @@ def _outlook(row: Mapping[str, float], scale: Scale) -> Outlook:
     within_sd = row["within_sd"] if windows > 1 else 0.0
     sensor_yield = None if math.isnan(row["yield"]) else _yield(row)
     return Outlook(
-        Scenario(scale.working(row["bias"]), row["sd"], allowed, max(windows, 1), within_sd),
+        TrueDifferences(scale.working(row["bias"]), row["sd"], allowed, max(windows, 1), within_sd),
         strangers_pass=row["strangers_limit"] <= row["margin"],
         not_normal=row["normality_p"] < CHECK_ALPHA,
         percent_outside=row["percent_outside_margin"],

@@ -22,7 +22,7 @@ _LEAST_ERROR = 1e-12
 
 
 @dataclass(frozen=True)
-class Scenario:
+class TrueDifferences:
     """True differences and their margin, in working units.
 
     `sd` is that of a single difference, and `within_sd` the part of it that lies within people.

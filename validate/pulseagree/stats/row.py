@@ -5,6 +5,7 @@ import math
 from pulseagree.stats.accuracy import mean_absolute_error, mean_absolute_percentage_error
 from pulseagree.stats.agreement import Agreement
 from pulseagree.stats.association import Association
+from pulseagree.stats.effects import Effect
 from pulseagree.stats.estimate import Estimate
 from pulseagree.stats.sensor_yield import Yield
 from pulseagree.stats.verdict import outer_bounds, strangers_limit
@@ -40,6 +41,18 @@ def estimate_cells(name: str, estimate: Estimate) -> dict[str, Cell]:
     return {name: estimate.value, f"{name}_ci_low": low, f"{name}_ci_high": high}
 
 
+def effect_cells(name: str, effect: Effect) -> dict[str, Cell]:
+    return estimate_cells(name, effect) | {f"{name}_p": effect.p}
+
+
+def limit_cells(agreement: Agreement) -> dict[str, Cell]:
+    return {
+        **estimate_cells("bias", Estimate(agreement.bias, agreement.bias_ci)),
+        **estimate_cells("loa_low", Estimate(agreement.loa_low, agreement.loa_low_ci)),
+        **estimate_cells("loa_high", Estimate(agreement.loa_high, agreement.loa_high_ci)),
+    }
+
+
 def association_cells(association: Association) -> dict[str, Cell]:
     return {
         **estimate_cells("icc_1_1", association.icc_1_1),
@@ -69,9 +82,7 @@ def agreement_cells(agreement: Agreement, margin: float | None) -> dict[str, Cel
         "n_subjects": agreement.n_subjects,
         "n_pairs": agreement.n_pairs,
         "n_dropped": agreement.n_dropped,
-        **estimate_cells("bias", Estimate(agreement.bias, agreement.bias_ci)),
-        **estimate_cells("loa_low", Estimate(agreement.loa_low, agreement.loa_low_ci)),
-        **estimate_cells("loa_high", Estimate(agreement.loa_high, agreement.loa_high_ci)),
+        **limit_cells(agreement),
         "sd": agreement.sd,
         "within_sd": agreement.model.within_sd,
         "verdict_bound_low": bound_low,

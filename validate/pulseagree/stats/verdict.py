@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
+from pulseagree.model.counting import counted
 from pulseagree.stats.agreement import Agreement
 from pulseagree.stats.checks import CHECK_ALPHA
-from pulseagree.stats.estimate import MIN_PEOPLE, NO_BOUNDS, Bounds, around, counted, span
+from pulseagree.stats.estimate import MIN_PEOPLE, NO_BOUNDS, Bounds, around, span
 from pulseagree.stats.intervals import LIMIT_SDS, reach
 from pulseagree.stats.outlook import MAX_PERCENT_OUTSIDE, UNIMODAL_SDS, Outlook
 from pulseagree.stats.pairs import Pairs
-from pulseagree.stats.power import Scenario
+from pulseagree.stats.power import TrueDifferences
 from pulseagree.stats.scales import Scale
 from pulseagree.stats.sensor_yield import Yield
 
@@ -116,7 +117,9 @@ def _outlook(agreement: Agreement, margin: float, sensor_yield: Yield | None) ->
     model, allowed = agreement.model, agreement.scale.working_margin(margin)
     windows = max(agreement.n_pairs / model.n_people, 1)
     return Outlook(
-        Scenario(model.bias, model.sd, allowed, windows, model.within_sd if model.within else 0),
+        TrueDifferences(
+            model.bias, model.sd, allowed, windows, model.within_sd if model.within else 0
+        ),
         strangers_pass=not strangers_limit(agreement.pairs) > allowed,
         not_normal=agreement.checks.normality_p < CHECK_ALPHA,
         percent_outside=agreement.checks.percent_outside(margin),
@@ -128,7 +131,7 @@ def _outlook(agreement: Agreement, margin: float, sensor_yield: Yield | None) ->
 def _doubt(agreement: Agreement, outlook: Outlook, the_margin: str) -> str:
     """The first thing that stands in the way of can_replace, or nothing."""
     scale, sensor_yield, outer = agreement.scale, outlook.sensor_yield, _bounds(agreement)[1]
-    if not _inside(outer, outlook.scenario.margin):
+    if not _inside(outer, outlook.truth.margin):
         return (
             f"The outer confidence bounds of the limits of agreement ({scale.span(outer)}) "
             f"reach beyond {the_margin}"
@@ -154,7 +157,7 @@ def _doubt_of_shape(agreement: Agreement, outlook: Outlook, the_margin: str) -> 
             f"pairs lie outside {the_margin}"
         )
     wide = _bounds(agreement, UNIMODAL_SDS)[1]
-    if not _inside(wide, outlook.scenario.margin):
+    if not _inside(wide, outlook.truth.margin):
         return (
             f"The differences are clearly not normal, and bounds that allow for that "
             f"({agreement.scale.span(wide)}) reach beyond {the_margin}"

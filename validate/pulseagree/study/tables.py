@@ -5,13 +5,14 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from pulseagree.study.listing.rows import Row
+from pulseagree.study.listing.rows import RESULT_LABELS, Row
 from pulseagree.study.recording.pipeline import Status
 from pulseagree.study.recording.records import SOURCES, Record, Records, failure
 
 Tables = dict[str, pd.DataFrame]
 
-LABELS = ("recording", "subject", "condition", "sensor", "group", "trial")
+# Together they name one row of the study.
+ROW_KEY = ["recording", "sensor"]
 
 
 def _per_source(*columns: str) -> list[str]:
@@ -60,7 +61,7 @@ def gather(rows: list[Row], results: Iterable[Records]) -> tuple[Tables, str]:
             for row in rows
             for name, value in row.covariates.items()
         ],
-        columns=[*LABELS, "covariate", "value"],
+        columns=[*RESULT_LABELS, "covariate", "value"],
     )
     tables["recordings"] = _with_covariates(tables["recordings"], rows)
     return tables, "" if paired else str(next(filter(None, absent), ""))
@@ -68,15 +69,22 @@ def gather(rows: list[Row], results: Iterable[Records]) -> tuple[Tables, str]:
 
 def analysed(tables: Tables, name: str) -> pd.DataFrame:
     """A table's rows for the recordings that were neither excluded nor failed."""
-    keys = ["recording", "sensor"]
     recordings = tables["recordings"]
-    return tables[name].merge(recordings.loc[recordings["status"] == Status.OK, keys], on=keys)
+    return tables[name].merge(
+        recordings.loc[recordings["status"] == Status.OK, ROW_KEY], on=ROW_KEY
+    )
+
+
+def of_other_rows(table: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """The part of a table that is about the study's rows on which `others` has nothing."""
+    ours, theirs = (pd.MultiIndex.from_frame(each[ROW_KEY]) for each in (table, others))
+    return table[~ours.isin(theirs)]
 
 
 def _frame(records: list[Record], columns: list[str] | None) -> pd.DataFrame:
     if columns is None:
-        return pd.DataFrame(records) if records else pd.DataFrame(columns=list(LABELS))
-    frame = pd.DataFrame(records, columns=[*LABELS, *columns])
+        return pd.DataFrame(records) if records else pd.DataFrame(columns=list(RESULT_LABELS))
+    frame = pd.DataFrame(records, columns=[*RESULT_LABELS, *columns])
     for name in _TEXT_COLUMNS.intersection(columns):
         frame[name] = frame[name].astype(object).where(frame[name].notna(), "").astype(str)
     return frame

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from pulseagree.model import Beats, BoolArray, FloatArray, Rejection
+from pulseagree.model.counting import counted
 
 # No heart beats again sooner, so less lost time than this is no skipped beat.
 _SHORTEST_BEAT_S = 0.2
@@ -144,7 +145,7 @@ def _notes(gaps_s: FloatArray, errors_s: FloatArray, *, is_exact: bool) -> list[
     if places := int(np.count_nonzero(gaps_s)):
         rough = " The time stamps are rough, so a gap may lie a few beats from its true place."
         notes.append(
-            f"Beats were skipped in {places} place{'s' * (places > 1)}, {gaps_s.sum():.1f} s in "
+            f"Beats were skipped in {counted(places, 'place')}, {gaps_s.sum():.1f} s in "
             f"all. They are kept as gaps.{'' if is_exact else rough}"
         )
     parts = np.array_split(errors_s, max(errors_s.size // _WINDOW_BEATS, 1))

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from pulseagree.model import FloatArray, IntArray, runs
+from pulseagree.model.arrays import robust_sd
 from pulseagree.readers import storage
 from pulseagree.readers.storage import PROBE_SAMPLES
 from pulseagree.readers.timing.anchors import find_anchors
 from pulseagree.readers.timing.gaps import Gaps
 
 _PROBE_STRETCHES = 10
-_MAD_TO_SD = 1.4826
 _MOST_REFITS = 3
 _SETTLED_SHARE = 1e-4
 _PLAIN_SDS = 3.5
@@ -112,10 +112,6 @@ def _first_period_s(times_s: FloatArray, anchors: IntArray) -> float:
     )
 
 
-def _robust_sd(values: FloatArray) -> float:
-    return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
-
-
 def _probes(size: int) -> list[slice]:
     """All of a short range, or stretches from all along a long one."""
     if size <= PROBE_SAMPLES:
@@ -174,8 +170,8 @@ def _jitter_limits_s(delays: _Delays) -> tuple[float, float]:
     excess_s = np.concatenate([delays.excess_s(probe) for probe in probes])
     shifts_s = np.concatenate([delays.rises_s(probe)[1] for probe in probes])
     catching_up_s = -float(np.percentile(excess_s, 2))
-    plain_s = max(_PLAIN_SDS * _robust_sd(excess_s), 1.3 * catching_up_s)
-    return plain_s, _SHIFT_SDS * _robust_sd(shifts_s)
+    plain_s = max(_PLAIN_SDS * robust_sd(excess_s), 1.3 * catching_up_s)
+    return plain_s, _SHIFT_SDS * robust_sd(shifts_s)
 
 
 def _fit(times_s: FloatArray, anchors: IntArray, resumes: IntArray) -> Line:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pulseagree.model import FloatArray, IntArray, ReadError, Signal
+from pulseagree.model.counting import counted
 from pulseagree.readers import limits, storage
 from pulseagree.readers.storage import PROBE_SAMPLES
 from pulseagree.readers.timing import drops, uneven
@@ -63,7 +64,7 @@ def grid_with_gaps(
     lost = float(gaps.lost.sum())
     check_gaps(source, samples + lost, samples, float(gaps.lost.max()) / rate_hz)
     note = (
-        f"Samples are missing in {places} place{'s' * (places > 1)}, "
+        f"Samples are missing in {counted(places, 'place')}, "
         f"{lost / rate_hz:.4g} s in all. They are kept as gaps."
     )
     return Grid(rate_hz, start_s, gaps, notes=(note,))

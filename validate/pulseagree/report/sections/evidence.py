@@ -12,8 +12,8 @@ from pulseagree.report.wording import Cells
 from pulseagree.study.recording.pipeline import Status
 from pulseagree.study.recording.records import SOURCE_NAMES
 from pulseagree.study.results import Results
+from pulseagree.study.tables import ROW_KEY
 
-RECORDING = ["recording", "sensor"]
 MOST_EMBEDDED = 12
 # The embedded recordings include up to this many that were excluded for their ECG.
 MOST_EXCLUDED = 3
@@ -46,9 +46,9 @@ def signals(results: Results) -> list[Section]:
 def _worst_first(results: Results) -> pd.DataFrame:
     windows = results.tables["windows"]
     lost = windows["reference_usable"].astype(bool) & ~windows["test_usable"].astype(bool)
-    counts = (lost & results.paired).groupby([windows[key] for key in RECORDING]).sum()
+    counts = (lost & results.paired).groupby([windows[key] for key in ROW_KEY]).sum()
     rows = results.recordings
-    rows = rows.assign(lost=counts.reindex(pd.MultiIndex.from_frame(rows[RECORDING])).to_numpy())
+    rows = rows.assign(lost=counts.reindex(pd.MultiIndex.from_frame(rows[ROW_KEY])).to_numpy())
     rows = rows.sort_values(["lost", "interval_error_ms"], ascending=False, kind="stable")
     kept, left_out = rows[rows["status"] == Status.OK], rows[rows["status"] != Status.OK]
     shown = min(MOST_EXCLUDED, int((left_out["status"] == Status.EXCLUDED).sum()))

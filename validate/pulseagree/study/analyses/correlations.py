@@ -9,6 +9,7 @@ from pulseagree.indices import INDICES
 from pulseagree.model import FloatArray
 from pulseagree.stats.effects import R_BANDS, band, correlation
 from pulseagree.stats.estimate import MIN_PEOPLE
+from pulseagree.stats.row import effect_cells
 from pulseagree.study.analyses.evidence import (
     TOO_FEW_PEOPLE,
     Evidence,
@@ -17,7 +18,6 @@ from pulseagree.study.analyses.evidence import (
     per_person,
     table_of,
 )
-from pulseagree.study.analyses.same_finding import effect_cells
 from pulseagree.study.protocol import Analysis
 from pulseagree.study.recording.records import Record
 from pulseagree.study.tables import Tables

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pulseagree.study.analyses.evidence import Evidence
+from pulseagree.study.recording.records import SOURCES
 from pulseagree.study.tables import Tables
 
 KEYS = ["sensor", "index", "unit", "source"]
@@ -15,6 +16,16 @@ def summarise(evidence: Evidence) -> Tables:
     if values["trial"].nunique() > 1:
         tables["descriptives_by_trial"] = _describe(values, ["group", "condition", "trial"])
     return tables
+
+
+def comparable_means(windows: pd.DataFrame) -> pd.DataFrame:
+    """By index, each source's mean over the windows that both have. Without any, one source's."""
+    sources = list(SOURCES)
+    paired = windows[sources].notna().all(axis=1)
+    shown = windows[paired | ~paired.groupby(windows["index"]).transform("any")]
+    means = shown.groupby("index")[sources].mean()
+    comparable = paired.groupby(windows["index"]).any() | means["reference"].isna()
+    return means.assign(test=means["test"].where(comparable))
 
 
 def _describe(values: pd.DataFrame, levels: list[str]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from pulseagree.stats import bland_altman
 from pulseagree.stats.effects import correlation, effect_between, mean_effect
 from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.stats.groups import GroupTest, paired_t
+from pulseagree.stats.row import effect_cells, limit_cells
 from pulseagree.study.analyses.evidence import (
     TOO_FEW_PEOPLE,
     Evidence,
@@ -15,7 +16,6 @@ from pulseagree.study.analyses.evidence import (
     table_of,
 )
 from pulseagree.study.analyses.levels import comparable_levels
-from pulseagree.study.analyses.same_finding import effect_cells
 from pulseagree.study.recording.records import SOURCES, Record
 from pulseagree.study.tables import Tables
 
@@ -60,10 +60,8 @@ def log_limits(evidence: Evidence) -> Tables:
         trend = correlation(level.to_numpy(), difference.to_numpy())
         records.append(
             key
-            | {"n_subjects": len(people), "bias": limits.bias, "sd": limits.sd}
-            | {"loa_low": limits.loa_low, "loa_high": limits.loa_high}
-            | dict(zip(("loa_low_ci_low", "loa_low_ci_high"), limits.loa_low_ci, strict=True))
-            | dict(zip(("loa_high_ci_low", "loa_high_ci_high"), limits.loa_high_ci, strict=True))
+            | {"n_subjects": len(people), "sd": limits.sd}
+            | limit_cells(limits)
             | {"interval": settings.interval, "r_with_level": trend.value, "p": trend.p}
         )
         points.append(pd.DataFrame({**key, "level": level, "difference": difference}).reset_index())

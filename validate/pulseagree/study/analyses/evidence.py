@@ -9,9 +9,10 @@ import pandas as pd
 
 from pulseagree.stats import Scale
 from pulseagree.stats.estimate import MIN_PEOPLE
+from pulseagree.study.listing.rows import RESULT_LABELS
 from pulseagree.study.protocol import Analysis, Protocol
 from pulseagree.study.recording.records import SOURCES, Record
-from pulseagree.study.tables import LABELS, Tables
+from pulseagree.study.tables import Tables
 
 TOO_FEW_PEOPLE = f"too few people: needs at least {MIN_PEOPLE}"
 
@@ -52,7 +53,9 @@ class Evidence:
 
     @cached_property
     def _melted(self) -> pd.DataFrame:
-        melted = self.indices.melt([*LABELS, "index", "unit"], list(SOURCES), "source", "value")
+        melted = self.indices.melt(
+            [*RESULT_LABELS, "index", "unit"], list(SOURCES), "source", "value"
+        )
         return melted.dropna(subset=["value"])
 
     def _chosen(self, rows: pd.DataFrame, analysis: Analysis | None) -> pd.DataFrame:

@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
 from pulseagree.model import FloatArray
+from pulseagree.model.arrays import robust_sd
 
-SD_PER_MAD = 1.4826
 # A pulse this far from where its neighbours put it was not the pulse, or not its rise.
 WRONG_BEAT_MS = 50.0
 # A step shifts the lag at one beat and leaves it there. Medians of so many beats span a breath.
@@ -39,7 +39,7 @@ def split_lags(
 ) -> LagParts:
     """`rate_hz` is the PPG's sampling rate, if its samples lie on the clock of `r_times_s`."""
     departures_ms = lags_ms - ndimage.median_filter(lags_ms, STEP_BEATS, mode="mirror")
-    limit_ms = max(WRONG_BEAT_MS, STANDS_OUT_SD * _robust_sd(departures_ms))
+    limit_ms = max(WRONG_BEAT_MS, STANDS_OUT_SD * robust_sd(departures_ms))
     wrong_ms = np.where(np.abs(departures_ms) > limit_ms, departures_ms, 0.0)
     steps_ms = _steps(lags_ms - wrong_ms)
     left_ms = signal.detrend(lags_ms - wrong_ms - steps_ms)
@@ -71,7 +71,7 @@ def _by_frequency(lags_ms: FloatArray, beat_s: float, breathing_hz: float) -> Fl
     cycles_per_beat = np.array([1, 2]) * breathing_hz * beat_s
     seen_hz = np.abs(cycles_per_beat - np.rint(cycles_per_beat)) / beat_s
     near, near_harmonic = np.abs(frequencies_hz - seen_hz[:, None]) < BREATHING_REACH_HZ
-    floor = _robust_sd(cosines[(frequencies_hz > SLOWEST_NOISE_HZ) & ~near])
+    floor = robust_sd(cosines[(frequencies_hz > SLOWEST_NOISE_HZ) & ~near])
     strong = np.abs(cosines) > ABOVE_FLOOR_SD * floor
     breathing, white = np.zeros(cosines.size), 1.0 * ~strong
     if _exceeds_chance(cosines[near], int(near.sum()), floor**2):
@@ -92,7 +92,7 @@ def _steps(lags_ms: FloatArray) -> FloatArray:
         medians_ms[STEP_BEATS:] - medians_ms[:-STEP_BEATS], (STEP_BEATS, STEP_BEATS - 1)
     )
     changes_ms = np.diff(lags_ms, prepend=lags_ms[0])
-    large = np.abs(shifts_ms) > max(SMALLEST_STEP_MS, STANDS_OUT_SD * _robust_sd(shifts_ms))
+    large = np.abs(shifts_ms) > max(SMALLEST_STEP_MS, STANDS_OUT_SD * robust_sd(shifts_ms))
     along_ms = np.where(large, changes_ms * np.sign(shifts_ms), 0.0)
     at, _ = signal.find_peaks(
         along_ms, height=ABRUPT_SHARE * np.abs(shifts_ms), distance=STEP_BEATS
@@ -102,7 +102,3 @@ def _steps(lags_ms: FloatArray) -> FloatArray:
         along_ms[at], np.abs(shifts_ms[at]) / ABRUPT_SHARE
     )
     return np.cumsum(sizes_ms)
-
-
-def _robust_sd(values: FloatArray) -> float:
-    return SD_PER_MAD * float(np.median(np.abs(values - np.median(values))))

@@ -5,7 +5,7 @@ from pulseagree.study.analyses.evidence import Evidence, UnsupportedError
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.recording.pipeline import Measured
 from pulseagree.study.recording.records import SOURCES, Records
-from pulseagree.study.tables import Tables
+from pulseagree.study.tables import ROW_KEY, Tables
 
 MOST_POINTS = 600
 
@@ -37,10 +37,10 @@ def summarise(evidence: Evidence) -> Tables:
     points = evidence.tables.get("poincare_points")
     if points is None or points.empty:
         raise UnsupportedError("needs a usable window")
-    recordings = points.drop_duplicates(["recording", "sensor"])
+    recordings = points.drop_duplicates(ROW_KEY)
     conditions = recordings.groupby("subject")["condition"].transform("nunique")
     most_complete_first = recordings.loc[
         conditions.sort_values(ascending=False, kind="stable").index
     ]
     examples = most_complete_first.drop_duplicates(["sensor", "group", "condition"])
-    return {"poincare_points": points.merge(examples[["recording", "sensor"]])}
+    return {"poincare_points": points.merge(examples[ROW_KEY])}

@@ -12,7 +12,7 @@ from pulseagree.study.protocol import Protocol
 from pulseagree.study.recording.pipeline import Measured, measure_window
 from pulseagree.study.recording.records import Record, Records, index_record
 from pulseagree.study.recording.windows import lay_out
-from pulseagree.study.tables import Tables
+from pulseagree.study.tables import Tables, of_other_rows
 
 ON_ECG_GRID = "ranking_windows"
 ALL_CONDITIONS = "all conditions"
@@ -46,9 +46,7 @@ def summarise(evidence: Evidence) -> Tables:
         return {}
     common = own
     if (on_grid := evidence.tables.get(ON_ECG_GRID)) is not None:
-        common = pd.concat(
-            [on_grid, own[~_recordings(own).isin(_recordings(on_grid))]], ignore_index=True
-        )
+        common = pd.concat([on_grid, of_other_rows(own, on_grid)], ignore_index=True)
     own, common = (_with_all_conditions(windows, own) for windows in (own, common))
     yields = (
         100
@@ -64,10 +62,6 @@ def summarise(evidence: Evidence) -> Tables:
     ]
     need = "needs windows of one ECG that every sensor delivered: try shorter ones, or segments"
     return {"ranking": table_of(records, need).reindex(columns=COLUMNS)}
-
-
-def _recordings(windows: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(windows[["recording", "sensor"]])
 
 
 def _with_all_conditions(windows: pd.DataFrame, study: pd.DataFrame) -> pd.DataFrame:

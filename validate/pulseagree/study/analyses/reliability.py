@@ -6,6 +6,7 @@ import pandas as pd
 
 from pulseagree.stats import cohens_d, icc_one_way
 from pulseagree.stats.estimate import MIN_PEOPLE
+from pulseagree.stats.row import estimate_cells
 from pulseagree.study.analyses.evidence import (
     TOO_FEW_PEOPLE,
     Evidence,
@@ -37,11 +38,7 @@ def summarise(evidence: Evidence) -> Tables:
         records.append(
             key
             | {"n_subjects": people, "trials_per_subject": len(trials) / people}
-            | {
-                "retest_icc": icc.value,
-                "retest_icc_ci_low": icc.ci[0],
-                "retest_icc_ci_high": icc.ci[1],
-            }
+            | estimate_cells("retest_icc", icc)
             | {"groups_cohens_d": _between_groups(windows, groups)}
         )
     return {"reliability": table_of(records, f"{TOO_FEW_PEOPLE} with repeated trials")}

@@ -5,7 +5,8 @@ from itertools import combinations
 
 import pandas as pd
 
-from pulseagree.stats.effects import Effect, effect_between, finding, is_paired
+from pulseagree.stats.effects import effect_between, finding, is_paired
+from pulseagree.stats.row import effect_cells
 from pulseagree.study.analyses.evidence import Evidence
 from pulseagree.study.analyses.levels import comparable_levels
 from pulseagree.study.recording.records import SOURCES, Record
@@ -25,16 +26,6 @@ def summarise(evidence: Evidence) -> Tables:
         if (row := _both_effects(levels[first], levels[second], settings.alpha))
     ]
     return {"same_finding": pd.DataFrame(records)} if records else {}
-
-
-def effect_cells(name: str, effect: Effect) -> Record:
-    low, high = effect.ci
-    return {
-        name: effect.value,
-        f"{name}_ci_low": low,
-        f"{name}_ci_high": high,
-        f"{name}_p": effect.p,
-    }
 
 
 def _both_effects(first: pd.DataFrame, second: pd.DataFrame, alpha: float) -> Record:

@@ -4,9 +4,7 @@ import pandas as pd
 
 from pulseagree.study.agreement import agreement_table
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.tables import Tables, analysed
-
-RECORDING = ["recording", "sensor"]
+from pulseagree.study.tables import Tables, analysed, of_other_rows
 
 
 def unedited_agreement(tables: Tables, protocol: Protocol) -> Tables:
@@ -14,8 +12,7 @@ def unedited_agreement(tables: Tables, protocol: Protocol) -> Tables:
     if "edits" not in tables:
         return {}
     indices = analysed(tables, "indices")
-    edited = pd.MultiIndex.from_frame(tables["edits"][RECORDING])
-    untouched = indices[~pd.MultiIndex.from_frame(indices[RECORDING]).isin(edited)]
+    untouched = of_other_rows(indices, tables["edits"])
     pieces = [rows for rows in (untouched, tables["indices_unedited"]) if len(rows)]
     windows = pd.concat(pieces, ignore_index=True) if pieces else untouched
     return {"agreement_unedited": agreement_table(windows, protocol)}

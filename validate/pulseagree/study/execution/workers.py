@@ -12,11 +12,10 @@ from joblib.externals.loky.process_executor import BrokenProcessPool
 from pulseagree.model import DataError
 from pulseagree.study.execution.analysing import analyse_row
 from pulseagree.study.listing.rows import Row
+from pulseagree.study.listing.sources import Progress
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.recording.records import Records, failure
 
-# Called with the number of rows done, and the number of all.
-Progress = Callable[[int, int], None]
 Work = Callable[[Row], Records]
 # Each row's position with its records, or with None if it killed its worker, in any order.
 Finished = Iterator[tuple[int, Records | None]]

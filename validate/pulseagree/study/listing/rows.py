@@ -13,6 +13,7 @@ NO_CONDITION = "all"
 NO_SENSOR = "PPG"
 
 LABELS = ("subject", "condition", "trial", "group", "sensor")
+RESULT_LABELS = ("recording", "subject", "condition", "sensor", "group", "trial")
 CHANNELS = ("ecg", "ppg", "reference_ppg", "tachometer")
 NUMBERS = ("rate_hz", "ppg_rate_hz", "offset_s")
 BOUNDS = ("start_s", "end_s", "start", "end")
@@ -49,8 +50,7 @@ class Row:
 
     def labels(self) -> dict[str, str]:
         """The columns that name this row in every result table."""
-        names = ("recording", "subject", "condition", "sensor", "group", "trial")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in RESULT_LABELS}
 
 
 def rows_of_table(table: Table, path: Path) -> list[Row]:

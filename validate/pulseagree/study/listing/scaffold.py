@@ -3,7 +3,7 @@
 import csv
 import io
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import dropwhile
@@ -11,6 +11,7 @@ from pathlib import Path
 
 from pulseagree.model import OutputError, ReadError
 from pulseagree.readers import scan_folder
+from pulseagree.study.listing.sources import Progress, path_within
 from pulseagree.study.listing.survey import UNSAFE_START, Offer, paired, survey
 from pulseagree.study.protocol_files import shipped_protocols
 
@@ -22,8 +23,6 @@ _PROTOCOL_OPENING = (
     "# The protocol of this study. Change what you need, and pass it with --protocol. A key that\n"
     "# you leave out keeps the value shown here.\n"
 )
-
-Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
@@ -64,14 +63,12 @@ def write_scaffold(
     rows, remarks = [], list[Remark]()
     for first, second in paired(files):
         rows.append(_row(first, second, folder, out))
-        remarks += (Remark(_within(folder, first.path), *each) for each in _remarks(first, second))
+        remarks += (
+            Remark(path_within(folder, first.path), *each) for each in _remarks(first, second)
+        )
     _create({table: _table_text(rows), protocol: _protocol_text()})
-    passed_over = [(_within(folder, path), why) for path, why in scan.passed_over]
+    passed_over = [(path_within(folder, path), why) for path, why in scan.passed_over]
     return Scaffold(table, protocol, rows, remarks, passed_over)
-
-
-def _within(folder: Path, path: Path) -> str:
-    return path.relative_to(folder).as_posix()
 
 
 def _row(first: Offer, second: Offer | None, folder: Path, out: Path) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """What a study is made of: the rows of a recordings table, or the recordings in a folder."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import product
@@ -16,6 +17,10 @@ _COLUMN_SYNONYMS = {
     **dict.fromkeys(("participant", "participant_id", "person", "patient"), "subject"),
     **dict.fromkeys(("rate", "fs", "sampling_rate"), "rate_hz"),
 }
+
+
+# Called with the number of rows done, and the number of all.
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,12 @@ def list_recordings(source: Path) -> Listing:
     return _of_folder(source) if source.is_dir() else _of_table(source)
 
 
+def is_recordings_table(path: Path) -> bool:
+    """An output folder's recordings.csv is none."""
+    columns = {name.lower() for name in column_names(path)}
+    return "file" in columns and not {"status", "reason"} <= columns
+
+
 def _of_table(path: Path) -> Listing:
     table = read_table(path)
     rows = rows_of_table(table, path)
@@ -56,7 +67,7 @@ def _of_table(path: Path) -> Listing:
 
 def _of_folder(folder: Path) -> Listing:
     scan = scan_folder(folder)
-    passed_over = [(_within(folder, path), reason) for path, reason in scan.passed_over]
+    passed_over = [(path_within(folder, path), reason) for path, reason in scan.passed_over]
     if table := _table_in(folder):
         listing = _of_table(table)
         listed = {
@@ -68,7 +79,7 @@ def _of_folder(folder: Path) -> Listing:
             if (folder / entry[0]).resolve() not in listed | {table.resolve()}
         ]
         passed_over += [
-            (_within(folder, path), f"not listed in {table.name}")
+            (path_within(folder, path), f"not listed in {table.name}")
             for path in scan.recordings
             if path.resolve() not in listed
         ]
@@ -79,7 +90,7 @@ def _of_folder(folder: Path) -> Listing:
             f"{folder} holds no recording that we recognise, among {len(passed_over)} files. "
             "Try pulseagree inspect on one of them to see why."
         )
-    names = [_within(folder, path) for path in scan.recordings]
+    names = [path_within(folder, path) for path in scan.recordings]
     rows = [
         Row(name, path, subject=name) for name, path in zip(names, scan.recordings, strict=True)
     ]
@@ -87,16 +98,13 @@ def _of_folder(folder: Path) -> Listing:
 
 
 def _table_in(folder: Path) -> Path | None:
-    """The folder's own recordings table. An output folder's recordings.csv is none."""
     for path in sorted(folder.iterdir()):
-        if path.stem.lower() == TABLE_STEM and path.is_file():
-            columns = {name.lower() for name in column_names(path)}
-            if "file" in columns and not {"status", "reason"} <= columns:
-                return path
+        if path.stem.lower() == TABLE_STEM and is_recordings_table(path):
+            return path
     return None
 
 
-def _within(folder: Path, path: Path) -> str:
+def path_within(folder: Path, path: Path) -> str:
     return path.name if path == folder else path.relative_to(folder).as_posix()
 
 

@@ -12,7 +12,7 @@ from pulseagree.detection import (
 from pulseagree.model import Beats, Signal
 from pulseagree.study.edits import Edit, Origin, apply_edits, load_edits
 from pulseagree.study.protocol import BeatSettings, Protocol
-from pulseagree.study.recording.inputs import Inputs, Source, span_s
+from pulseagree.study.recording.inputs import Inputs, Source
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Detected:
         return [edit for edit in self.saved_edits() if self.is_touched_by(edit)]
 
     def is_touched_by(self, edit: Edit) -> bool:
-        return edit.touches(self.segment_s) and edit.touches(span_s(self.source))
+        return edit.touches(self.segment_s) and edit.touches(self.source.span_s)
 
     def edited(self, edits: list[Edit], settings: BeatSettings) -> "Detected":
         return replace(self, beats=apply_edits(self.beats, edits, self.source, settings.clean))

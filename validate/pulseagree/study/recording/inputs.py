@@ -111,10 +111,6 @@ def _read_two_files(row: Row, ppg_file: Path) -> tuple[Recording, Recording]:
     return at_own_rate(read_ecg), at_own_rate(read_ppg)
 
 
-def span_s(source: Source) -> tuple[float, float]:
-    return source.span_s if isinstance(source, Beats) else (source.start_s, source.end_s)
-
-
 def pressure_in_mmhg(recording: Recording) -> tuple[Signal | None, list[str]]:
     """The arterial pressure, if it is in mmHg or states no unit and has the values of mmHg."""
     pressure = _waveform(recording.preferred(Role.PRESSURE))
@@ -189,7 +185,7 @@ def _clock_hint_s(reference_zero: datetime | None, test_zero: datetime | None) -
 def _cut_to_segment(inputs: Inputs, recording: Recording) -> Inputs:
     """What lies outside a segment must not touch it. But two clocks are aligned on all there is."""
     leading = inputs.test if inputs.reference is None else inputs.reference
-    first_s, last_s = span_s(leading) if leading is not None else (0.0, 0.0)
+    first_s, last_s = leading.span_s if leading is not None else (0.0, 0.0)
     start_s, end_s = inputs.segment_s
     if start_s >= last_s or end_s <= first_s:
         began = (
