@@ -31,6 +31,13 @@ def test_an_edit_is_saved_beside_the_recording_which_stays_as_it_was(recording, 
     assert json.loads(path.read_text())["format_version"] == 1
 
 
+def test_the_exported_beats_are_the_edited_ones(recording, truth, saved, cli):
+    outcome = cli("beats", recording, "--json")
+    times_s = outcome.json["channels"][0]["times_s"]
+    assert min(abs(time_s - truth.r_times_s[20]) for time_s in times_s) > 0.5
+    assert "1 edit made by hand" in outcome.err
+
+
 def test_undoing_the_last_edit_leaves_no_file(recording, saved):
     desk_of(recording).undo("reference")
     assert [path.name for path in recording.parent.iterdir()] == ["rest.csv"]

@@ -26,7 +26,7 @@ def beats(
     from pulseagree.study.recording.channels import beats_table, channel_beats
 
     checked, recording = load_protocol(protocol), read(file, rate, ecg=ecg, ppg=ppg)
-    found = channel_beats(recording, checked, preferred_only=True)
+    found = channel_beats(file, recording, checked, preferred_only=True)
     for note in (*recording.warnings, *(note for one in found for note in one.notes)):
         warn(note)
     table = beats_table(found)
@@ -60,7 +60,7 @@ def indices(
     from pulseagree.study.recording.channels import channel_beats, index_documents, indices_table
 
     checked, recording = load_protocol(protocol), read(file, rate, ecg=ecg, ppg=ppg)
-    found = channel_beats(recording, checked, preferred_only=False)
+    found = channel_beats(file, recording, checked, preferred_only=False)
     for note in (*recording.warnings, *(note for one in found for note in one.notes)):
         warn(note)
     channels = index_documents(found, recording, checked)

@@ -9,10 +9,12 @@ from pulseagree.detection import (
     detect_r_peaks,
     with_systolic_pressures,
 )
-from pulseagree.model import Beats, Signal
+from pulseagree.model import Beats, Role, Signal
 from pulseagree.study.edits import Edit, Origin, apply_edits, load_edits
 from pulseagree.study.protocol import BeatSettings, Protocol
 from pulseagree.study.recording.inputs import Inputs, Source
+
+WHOLE_S = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -39,37 +41,40 @@ class Detected:
         return replace(self, beats=apply_edits(self.beats, edits, self.source, settings.clean))
 
 
-def reference_beats(source: Source, settings: BeatSettings) -> Beats:
-    if isinstance(source, Beats):
-        return clean_rhythm(source)
-    return detect_r_peaks(source, settings.ecg_method)
+def detect(inputs: Inputs, settings: BeatSettings) -> dict[str, Detected]:
+    """Under "reference" and "test", as far as they were recorded."""
+    detected = {}
+    if inputs.reference is not None:
+        detected["reference"] = detected_in(
+            inputs.reference, Role.ECG, settings, inputs.origins[0], inputs.segment_s
+        )
+    if inputs.test is not None:
+        segment_s = inputs.segment_s if inputs.same_clock else WHOLE_S
+        detected["test"] = detected_in(
+            inputs.test, Role.PPG, settings, inputs.origins[1], segment_s
+        )
+    return detected
 
 
-def sensor_beats(source: Source, settings: BeatSettings) -> Beats:
+def detected_in(
+    source: Source,
+    role: Role,
+    settings: BeatSettings,
+    origin: Origin | None,
+    segment_s: tuple[float, float] = WHOLE_S,
+) -> Detected:
     if isinstance(source, Beats):
-        return clean_rhythm(source)
-    return detect_pulses(source, settings.ppg_method, settings.fiducial)
+        beats, detector = clean_rhythm(source), "device"
+    elif role is Role.ECG:
+        beats, detector = detect_r_peaks(source, settings.ecg_method), settings.ecg_method
+    else:
+        beats = detect_pulses(source, settings.ppg_method, settings.fiducial)
+        fiducial = f", {settings.fiducial}" if settings.ppg_method == "upstroke" else ""
+        detector = settings.ppg_method + fiducial
+    return Detected(source, beats, detector, origin, segment_s)
 
 
 def systolic_beats(pressure: Signal | None, protocol: Protocol) -> Beats | None:
     if pressure is None or "alpha_lf" not in protocol.indices.names:
         return None
     return with_systolic_pressures(detect_pulses(pressure), pressure)
-
-
-def detect(inputs: Inputs, settings: BeatSettings) -> dict[str, Detected]:
-    """Under "reference" and "test", as far as they were recorded."""
-    detected = {}
-    if (source := inputs.reference) is not None:
-        detector = "device" if isinstance(source, Beats) else settings.ecg_method
-        detected["reference"] = Detected(
-            source, reference_beats(source, settings), detector, inputs.origins[0], inputs.segment_s
-        )
-    if (source := inputs.test) is not None:
-        fiducial = f", {settings.fiducial}" if settings.ppg_method == "upstroke" else ""
-        detector = "device" if isinstance(source, Beats) else settings.ppg_method + fiducial
-        segment_s = inputs.segment_s if inputs.same_clock else (-math.inf, math.inf)
-        detected["test"] = Detected(
-            source, sensor_beats(source, settings), detector, inputs.origins[1], segment_s
-        )
-    return detected

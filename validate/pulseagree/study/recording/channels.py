@@ -2,17 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
 from pulseagree.indices import compute_indices
 from pulseagree.model import Beats, Channel, Recording, Role
+from pulseagree.model.counting import counted
 from pulseagree.study.protocol import Protocol
-from pulseagree.study.recording.beats import reference_beats, sensor_beats, systolic_beats
-from pulseagree.study.recording.inputs import pressure_in_mmhg
+from pulseagree.study.recording.beats import (
+    detected_in,
+    systolic_beats,
+)
+from pulseagree.study.recording.inputs import origin_of, pressure_in_mmhg
 from pulseagree.study.recording.records import Record
 
-_FINDERS = {Role.ECG: reference_beats, Role.PPG: sensor_beats, Role.INTERVALS: reference_beats}
+_ROLES = (Role.ECG, Role.PPG, Role.INTERVALS)
 
 
 @dataclass(frozen=True)
@@ -37,18 +42,28 @@ class ChannelBeats:
 
 
 def channel_beats(
-    recording: Recording, protocol: Protocol, preferred_only: bool
+    file: Path, recording: Recording, protocol: Protocol, preferred_only: bool
 ) -> list[ChannelBeats]:
     """Of the ECG, PPG and interval channels: role by role, and the preferred one first."""
     channels = [
         channel
-        for role in _FINDERS
+        for role in _ROLES
         for channel in sorted(recording.channels, key=lambda channel: channel.rank)
         if channel.role is role and (channel is recording.preferred(role) or not preferred_only)
     ]
     if not channels:
         raise recording.missing(Role.ECG)
-    return [ChannelBeats(one, _FINDERS[one.role](one.data, protocol.beats)) for one in channels]
+    return [ChannelBeats(one, _edited_beats(file, recording, one, protocol)) for one in channels]
+
+
+def _edited_beats(file: Path, recording: Recording, channel: Channel, protocol: Protocol) -> Beats:
+    found = detected_in(
+        channel.data, channel.role, protocol.beats, origin_of(file, recording, channel)
+    )
+    if not (edits := found.edits()):
+        return found.beats
+    note = f"The beats include {counted(len(edits), 'edit')} made by hand."
+    return found.edited(edits, protocol.beats).beats.noting(note)
 
 
 def beats_table(found: list[ChannelBeats]) -> pd.DataFrame:

@@ -82,8 +82,8 @@ def read_inputs(row: Row) -> Inputs:
         absent=absent,
         notes=tuple(dict.fromkeys([*first.warnings, *second.warnings, *pressure_notes])),
         origins=(
-            _origin(row.file, first, reference),
-            _origin(row.ppg_file or row.file, second, test),
+            origin_of(row.file, first, reference),
+            origin_of(row.ppg_file or row.file, second, test),
         ),
     )
     if inputs.reference_ppg is not None and inputs.reference_ppg is inputs.test:
@@ -155,7 +155,7 @@ def _needed(recording: Recording, role: Role, name: str | None) -> Channel:
     return channel
 
 
-def _origin(file: Path, recording: Recording, channel: Channel | None) -> Origin | None:
+def origin_of(file: Path, recording: Recording, channel: Channel | None) -> Origin | None:
     names = tuple(each.name for each in recording.channels)
     return Origin(file, channel, names) if channel else None
 
