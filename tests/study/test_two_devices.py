@@ -106,6 +106,19 @@ def test_empty_sensor_files_stop_a_pass(tmp_path):
     assert "would make the yield 62 %" in row["reason"]
 
 
+def test_no_sampling_rate_passes_where_the_sensor_itself_may_not(tmp_path, short_simulations):
+    lines = ["file,ppg_file,subject"]
+    for n, one in enumerate(short_simulations):
+        write_signals(tmp_path / f"ecg{n}.csv", 100, ECG=one.ecg.samples)
+        write_signals(tmp_path / f"ppg{n}.csv", 100, PPG=one.ppg.samples)
+        lines += [f"ecg{n}.csv,ppg{n}.csv,{n}", f"ecg{n}.csv,lost{n}.csv,{n}"]
+    settings = protocol(indices={"names": ["mean_hr"]}, sampling_rates={"rates_hz": [50]})
+    for listed, verdict in ((lines[:1] + lines[1::2], "can_replace"), (lines, "inconclusive")):
+        (tmp_path / "study.csv").write_text("\n".join(listed))
+        study = pa.run_study(tmp_path / "study.csv", settings, jobs=1)
+        assert study.tables["sampling_rates"]["verdict"].tolist() == [verdict] * 2
+
+
 def test_an_unsound_sensor_cannot_hide_behind_an_ambiguous_offset():
     paced = sine_beats({0.1: 60}, duration_s=400)
     patchy = pa.Beats.from_times(paced.times_s[50:350] - 50).rejecting(

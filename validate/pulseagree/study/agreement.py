@@ -1,12 +1,15 @@
 """The agreement table: limits and a verdict for each sensor, condition and index."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from pulseagree.stats import ROW_COLUMNS, Assessment, assess
 from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.protocol import Protocol
+from pulseagree.study.recording.records import Record
+from pulseagree.study.unseen import Unseen, with_pass_withheld
 
 KEYS = ["sensor", "condition", "index"]
 AGREEMENT_COLUMNS = [*KEYS, *ROW_COLUMNS, "unit"]
@@ -19,19 +22,24 @@ NO_TRUSTED_PPG = (
 )
 
 
-def agreement_table(indices: pd.DataFrame, protocol: Protocol) -> pd.DataFrame:
-    rows = [
-        dict(zip(KEYS, key, strict=True))
-        | assess_windows(windows, str(key[-1]), protocol).row()
-        | {"unit": protocol.unit(str(key[-1]))}
-        for key, windows in indices.groupby(KEYS, sort=False)
-    ]
-    table = pd.DataFrame(rows, columns=AGREEMENT_COLUMNS)
+def agreement_rows(
+    indices: pd.DataFrame, protocol: Protocol, unseen: Unseen, variant: Sequence[str] = ()
+) -> Iterator[Record]:
+    """Every verdict of a study comes from here. `variant` names further columns to group by."""
+    keys = [*KEYS, *variant]
+    for key, windows in indices.groupby(keys, sort=False):
+        row: Record = dict(zip(keys, key, strict=True))
+        row |= _assess_windows(windows, row["index"], protocol).row()
+        yield with_pass_withheld(row, unseen) | {"unit": protocol.unit(row["index"])}
+
+
+def agreement_table(indices: pd.DataFrame, protocol: Protocol, unseen: Unseen) -> pd.DataFrame:
+    table = pd.DataFrame(agreement_rows(indices, protocol, unseen), columns=AGREEMENT_COLUMNS)
     table.loc[table["n_subjects"] < MIN_PEOPLE, _COEFFICIENTS] = math.nan
     return table
 
 
-def assess_windows(windows: pd.DataFrame, index: str, protocol: Protocol) -> Assessment:
+def _assess_windows(windows: pd.DataFrame, index: str, protocol: Protocol) -> Assessment:
     """For one index, from rows with the columns subject, reference, test and independent."""
     settings = protocol.agreement
     judged = judged_windows(windows)

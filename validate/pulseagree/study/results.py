@@ -10,14 +10,14 @@ import pandas as pd
 from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.agreement import AGREEMENT_COLUMNS, agreement_table
 from pulseagree.study.analyses import summarise
-from pulseagree.study.analyses.evidence import TOO_FEW_PEOPLE
+from pulseagree.study.analyses.evidence import TOO_FEW_PEOPLE, Evidence
 from pulseagree.study.listing.sources import Listing
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.protocol_files import protocol_document
 from pulseagree.study.recording.hashes import hash_record
 from pulseagree.study.recording.records import SOURCES, Records
 from pulseagree.study.tables import Tables, analysed, gather
-from pulseagree.study.unseen import unseen_windows, withhold_passes
+from pulseagree.study.unseen import unseen_windows
 
 FORMAT_VERSION = 1
 # A recordings table with a column of this name marks its study as simulated.
@@ -70,15 +70,13 @@ class Results:
 def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -> Results:
     tables, why_single = gather(listing.rows, records)
     paired = not why_single
+    unseen = unseen_windows(listing.rows, tables, protocol)
     tables["agreement"] = (
-        agreement_table(analysed(tables, "indices"), protocol)
+        agreement_table(analysed(tables, "indices"), protocol, unseen)
         if paired
         else pd.DataFrame(columns=AGREEMENT_COLUMNS)
     )
-    tables |= summarise(tables, protocol, paired)
-    unseen = unseen_windows(listing.rows, tables, protocol)
-    for name in tables.keys() & {"agreement", "agreement_unedited"}:
-        tables[name] = withhold_passes(tables[name], unseen)
+    tables |= summarise(Evidence(tables, protocol, analysed(tables, "indices"), unseen), paired)
     if tables["agreement"]["n_subjects"].between(1, MIN_PEOPLE - 1).any():
         tables["left_out"].loc[len(tables["left_out"])] = [
             "agreement",
@@ -86,7 +84,6 @@ def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -
         ]
     tables["passed_over"] = pd.DataFrame(listing.passed_over, columns=["file", "reason"])
     tables["inputs"] = _inputs(tables.get("inputs"), listing)
-    single = [f"This study has one source only, so agreement is not assessed. {why_single}"]
     covariates = tables.pop("covariates")
     marks = covariates.loc[covariates["covariate"] == SIMULATED_COLUMN, "value"]
     return Results(
@@ -94,10 +91,24 @@ def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -
         tables,
         paired,
         simulated=bool(marks.isin(["yes"]).any()),
-        notes=(*([] if paired else single), *listing.notes, *_detector_notes(tables, protocol)),
+        notes=(
+            *([] if paired else [_single_source_note(tables, why_single)]),
+            *listing.notes,
+            *_detector_notes(tables, protocol),
+        ),
         versions={"python": platform.python_version()}
         | {name: version(name) for name in _VERSIONED},
     )
+
+
+def _single_source_note(tables: Tables, why: str) -> str:
+    recordings = tables["recordings"]
+    if all((recordings[f"{source}_channel"] != "").any() for source in SOURCES):
+        why = (
+            "Some files hold only an ECG, and others only a PPG. If they belong together, name "
+            "each PPG under ppg_file in a recordings table; pulseagree init writes one."
+        )
+    return f"This study has one source only, so agreement is not assessed. {why}"
 
 
 def _detector_notes(tables: Tables, protocol: Protocol) -> list[str]:

@@ -25,7 +25,7 @@ from pulseagree.study.analyses.unedited import unedited_agreement
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.recording.pipeline import Measured, Status
 from pulseagree.study.recording.records import Records
-from pulseagree.study.tables import Tables, analysed
+from pulseagree.study.tables import Tables
 
 BOTH_SOURCES = "needs both an ECG and a PPG"
 
@@ -74,13 +74,12 @@ def per_recording_records(measured: Measured, protocol: Protocol) -> Records:
     return records
 
 
-def summarise(tables: Tables, protocol: Protocol, paired: bool) -> Tables:
+def summarise(evidence: Evidence, paired: bool) -> Tables:
     """Each analysis' tables, and `left_out`: a line for each that the data cannot support."""
-    found = unedited_agreement(tables, protocol) if paired else {}
+    found = unedited_agreement(evidence) if paired else {}
     left_out: list[tuple[str, str]] = []
-    evidence = Evidence(tables, protocol, analysed(tables, "indices"))
     for step in STEPS if len(evidence.indices) else ():
-        if not step.is_asked_for(protocol):
+        if not step.is_asked_for(evidence.protocol):
             continue
         try:
             if step.needs_both_sources and not paired:

@@ -59,7 +59,7 @@ def summarise(evidence: Evidence) -> Tables:
         raise UnsupportedError("needs clean = true under [beats]")
     windows = evidence.tables["error_budget_windows"]
     if windows.empty:
-        raise UnsupportedError(NEED)
+        raise UnsupportedError(f"{NEED}, and a window that both sources deliver")
     records: list[Record] = []
     for key, rows in cells(windows, ["sensor", "condition", "index"]):
         # Relative to the window's own level, or the most variable people would decide alone.

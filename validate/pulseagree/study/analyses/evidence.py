@@ -13,6 +13,7 @@ from pulseagree.study.listing.rows import RESULT_LABELS
 from pulseagree.study.protocol import Analysis, Protocol
 from pulseagree.study.recording.records import SOURCES, Record
 from pulseagree.study.tables import Tables
+from pulseagree.study.unseen import Unseen
 
 TOO_FEW_PEOPLE = f"too few people: needs at least {MIN_PEOPLE}"
 
@@ -28,6 +29,7 @@ class Evidence:
     tables: Tables
     protocol: Protocol
     indices: pd.DataFrame
+    unseen: Unseen
     needs: list[str] = field(default_factory=list)
 
     def leave_out(self, need: str) -> None:

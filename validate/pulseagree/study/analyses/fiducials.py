@@ -32,5 +32,5 @@ def summarise(evidence: Evidence) -> Tables:
     windows = evidence.tables["fiducials_windows"]
     if windows.empty:
         raise UnsupportedError("needs a PPG waveform")
-    table = agreement_by(windows, ["fiducial"], evidence.protocol)
+    table = agreement_by(windows, ["fiducial"], evidence)
     return {"fiducials": table.drop(columns=["verdict", "reason"]).assign(note="exploratory")}

@@ -60,7 +60,7 @@ def summarise(evidence: Evidence) -> Tables:
         evidence.leave_out(reason)
     if windows.empty:
         raise UnsupportedError("needs waveforms")
-    table = agreement_by(windows, VARIANT, evidence.protocol)
+    table = agreement_by(windows, VARIANT, evidence)
     own_method = table["method"] == evidence.protocol.beats.ecg_method
     itself = own_method & (table[["signal", "timing", "rate"]] == REFERENCE_VARIANT).all(axis=1)
     table.loc[itself, ["verdict", "reason"]] = "not_applicable", REFERENCE_ITSELF

@@ -3,16 +3,16 @@
 import pandas as pd
 
 from pulseagree.study.agreement import agreement_table
-from pulseagree.study.protocol import Protocol
-from pulseagree.study.tables import Tables, analysed, of_other_rows
+from pulseagree.study.analyses.evidence import Evidence
+from pulseagree.study.tables import Tables, of_other_rows
 
 
-def unedited_agreement(tables: Tables, protocol: Protocol) -> Tables:
+def unedited_agreement(evidence: Evidence) -> Tables:
     """`indices_unedited` holds the edited recordings that could be analysed without their edits."""
+    tables = evidence.tables
     if "edits" not in tables:
         return {}
-    indices = analysed(tables, "indices")
-    untouched = of_other_rows(indices, tables["edits"])
+    untouched = of_other_rows(evidence.indices, tables["edits"])
     pieces = [rows for rows in (untouched, tables["indices_unedited"]) if len(rows)]
     windows = pd.concat(pieces, ignore_index=True) if pieces else untouched
-    return {"agreement_unedited": agreement_table(windows, protocol)}
+    return {"agreement_unedited": agreement_table(windows, evidence.protocol, evidence.unseen)}

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from pulseagree.model import Beats
-from pulseagree.study.agreement import assess_windows
-from pulseagree.study.analyses.evidence import cells
+from pulseagree.study.agreement import KEYS, agreement_rows
+from pulseagree.study.analyses.evidence import Evidence
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.recording.pipeline import Measured
 from pulseagree.study.recording.placing import sensor_in_window
@@ -37,10 +37,6 @@ def against_reference(
             yield index_record(replace(window, test=found), name, measured, protocol)
 
 
-def agreement_by(windows: pd.DataFrame, variant: Sequence[str], protocol: Protocol) -> pd.DataFrame:
-    keys = ["sensor", "condition", "index", *variant]
-    rows = [
-        key | assess_windows(inside, key["index"], protocol).row()
-        for key, inside in cells(windows, keys)
-    ]
-    return pd.DataFrame(rows, columns=[*keys, *STATISTICS])
+def agreement_by(windows: pd.DataFrame, variant: Sequence[str], evidence: Evidence) -> pd.DataFrame:
+    rows = agreement_rows(windows, evidence.protocol, evidence.unseen, variant)
+    return pd.DataFrame(rows, columns=[*KEYS, *variant, *STATISTICS])
