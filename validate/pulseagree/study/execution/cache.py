@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,7 @@ def entry_key(row: Row, file_hashes: list[Record], protocol: Protocol) -> str:
     settings = protocol_document(protocol)
     ingredients = {
         "code": code_fingerprint(),
+        "neurokit2": "neurokit2:" in json.dumps(settings) and _installed("neurokit2"),
         "files": [file_hashes, row.file.name, row.ppg_file and row.ppg_file.name],
         "row": {
             name: value for name, value in vars(row).items() if name not in _ROW_FIELDS_LEFT_OUT
@@ -59,6 +60,10 @@ def code_fingerprint() -> str:
     for path in sorted(Path(__file__).parents[2].rglob("*.py"), key=Path.as_posix):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
+
+
+def _installed(library: str) -> list[str]:
+    return [found.version for found in distributions(name=library)]
 
 
 def _load(path: Path, key: str) -> Records | None:
