@@ -113,6 +113,7 @@ def run_study(
     ecg: str | None = None,
     ppg: str | None = None,
     rate_hz: float | None = None,
+    names: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     cache: str | PathLike[str] | None = None,
@@ -123,6 +124,7 @@ def run_study(
     Args:
         protocol: the name of a shipped protocol, or the path of a TOML file.
         ecg, ppg, rate_hz: channels and a sampling rate, for the rows that give none.
+        names: for a folder, what its files' names say, such as "{subject}_{condition}".
         jobs: worker processes. By default, as many as the machine has cores.
         scheduler: the address of a Dask cluster to use in their place.
         cache: a folder in which each recording's result is kept for the next run.
@@ -131,7 +133,7 @@ def run_study(
     if not isinstance(source, str | PathLike):
         raise DataError("run_study takes the path of a table or a folder. Save the table as CSV.")
     checked = load_protocol(protocol)
-    listing = list_recordings(Path(source)).with_defaults(ecg, ppg, rate_hz)
+    listing = list_recordings(Path(source), names).with_defaults(ecg, ppg, rate_hz)
     execution = Execution(jobs, scheduler, None if cache is None else Path(cache), progress)
     return Study(**vars(run_listing(listing, checked, execution)))
 

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 
 def agree(
-    table: Annotated[Path, typer.Argument(help="A CSV file or workbook with one pair per row.")],
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="A CSV file or workbook with one pair per row.")
+    ],
     reference: Annotated[str, typer.Option(metavar="COL", help="The trusted method's column.")],
     test: Annotated[str, typer.Option(metavar="COL", help="The column of the method on trial.")],
     subject: Annotated[

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pulseagree.cli.options import Json
+from pulseagree.cli.options import Json, Names
 from pulseagree.cli.output import console, print_json, progress_bar
 from pulseagree.model.counting import counted
 
@@ -23,16 +23,17 @@ def init(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the two files here, not in FOLDER.")
     ] = None,
+    names: Names = None,
     as_json: Json = False,
 ) -> None:
     """Write a recordings table and a protocol to edit. Nothing is overwritten.
 
-    Example: pulseagree init my-study
+    Example: pulseagree init my-study --names "{subject}_{condition}"
     """
     from pulseagree.study.listing.scaffold import write_scaffold
 
     with progress_bar("Looking at recordings") as progress:
-        scaffold = write_scaffold(folder, out, progress)
+        scaffold = write_scaffold(folder, out, names, progress)
     if as_json:
         print_json(_document(scaffold))
         return
@@ -62,7 +63,7 @@ def _lines(scaffold: "Scaffold") -> list[str]:
     return [
         f"Wrote {scaffold.table}, with {rows}, and {scaffold.protocol}.\n",
         *(f"{heading}\n  {_some_of(files)}" for heading, files in files_by_heading.items()),
-        "\nName any conditions in the table, and set your margins in the protocol. Then:",
+        "\nCheck the table's people and conditions, and set your margins in the protocol. Then:",
         f"  {shlex.join(run)}",
     ]
 

@@ -1,12 +1,8 @@
 """`pulseagree inspect`: what was read from a file."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
 from rich.table import Table
 
-from pulseagree.cli.options import Ecg, Json, Ppg, Rate
+from pulseagree.cli.options import Ecg, Json, Ppg, Rate, RecordingFile
 from pulseagree.cli.output import console, print_json, warn
 from pulseagree.model import Channel, Recording, Role, Signal
 
@@ -14,7 +10,7 @@ _LISTED_MARKERS = 10
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, in any format.")],
+    file: RecordingFile,
     ecg: Ecg = None,
     ppg: Ppg = None,
     rate: Rate = None,

@@ -27,6 +27,20 @@ ProtocolName = Annotated[
         help="A shipped protocol, such as default or finger-vs-ecg, or a TOML file of your own.",
     ),
 ]
+Names = Annotated[
+    str | None,
+    typer.Option(
+        metavar="PATTERN",
+        help='What the names of a folder\'s files say, such as "{subject}_{condition}".',
+    ),
+]
+PpgRate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The second file's rate, if it is another.")
+]
+PpgFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="PPG_FILE", help="The PPG, if a second device recorded it."),
+]
 Jobs = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, help="Worker processes. By default, the machine's cores."),

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 def plan(
     pilot: Annotated[
         Path | None,
-        typer.Argument(help="A pilot's output folder, in place of --bias, --sd and --margin."),
+        typer.Argument(
+            metavar="PILOT",
+            help="A pilot's output folder, in place of --bias, --sd and --margin.",
+        ),
     ] = None,
     bias: Annotated[
         float | None,

@@ -8,23 +8,21 @@ from typing import Annotated
 
 import typer
 
-from pulseagree.cli.options import Ecg, Ppg, ProtocolName, Rate
+from pulseagree.cli.options import Ecg, Ppg, PpgFile, PpgRate, ProtocolName, Rate
 from pulseagree.cli.output import console
 from pulseagree.model.errors import DataError
 
 
 def review(
-    source: Annotated[Path, typer.Argument(help="A recordings table, a folder or a recording.")],
-    ppg_file: Annotated[
-        Path | None, typer.Argument(help="That recording's PPG, if a second device recorded it.")
-    ] = None,
+    source: Annotated[
+        Path, typer.Argument(metavar="SOURCE", help="A recordings table, a folder or a recording.")
+    ],
+    ppg_file: PpgFile = None,
     protocol: ProtocolName = "default",
     ecg: Ecg = None,
     ppg: Ppg = None,
     rate: Rate = None,
-    ppg_rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The second file's rate, if it is another.")
-    ] = None,
+    ppg_rate: PpgRate = None,
     blind: Annotated[
         bool, typer.Option("--blind", help="Show the PPG alone, so that it stays independent.")
     ] = False,

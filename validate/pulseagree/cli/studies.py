@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 import typer
 
-from pulseagree.cli.options import Ecg, Jobs, Json, Out, Ppg, ProtocolName, Rate
+from pulseagree.cli.options import (
+    Ecg,
+    Jobs,
+    Json,
+    Names,
+    Out,
+    Ppg,
+    PpgFile,
+    PpgRate,
+    ProtocolName,
+    Rate,
+)
 from pulseagree.cli.output import console, print_json, progress_bar
 from pulseagree.model.errors import DataError, OutputError
 
@@ -29,12 +40,16 @@ Require = Annotated[
 
 def run(
     context: typer.Context,
-    source: Annotated[Path, typer.Argument(help="A recordings table, or a folder of recordings.")],
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="SOURCE", help="A recordings table, or a folder of recordings."),
+    ],
     out: Out = None,
     protocol: ProtocolName = "default",
     ecg: Ecg = None,
     ppg: Ppg = None,
     rate: Rate = None,
+    names: Names = None,
     jobs: Jobs = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
@@ -56,7 +71,7 @@ def run(
         raise OutputError(
             f"The results would mix with the recordings in {source}. Choose another --out."
         )
-    listing = list_recordings(source).with_defaults(ecg, ppg, rate)
+    listing = list_recordings(source, names).with_defaults(ecg, ppg, rate)
     with progress_bar("Analysing recordings") as progress:
         execution = Execution(jobs, scheduler, task.folder / CACHE, progress)
         results = run_listing(listing, task.protocol, execution)
@@ -92,18 +107,16 @@ def demo(
 
 def compare(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="A recording with an ECG, or an ECG's intervals.")],
-    ppg_file: Annotated[
-        Path | None, typer.Argument(help="The PPG, if a second device recorded it.")
-    ] = None,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A recording with an ECG, or an ECG's intervals.")
+    ],
+    ppg_file: PpgFile = None,
     out: Out = None,
     protocol: ProtocolName = "default",
     ecg: Ecg = None,
     ppg: Ppg = None,
     rate: Rate = None,
-    ppg_rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="The second file's rate, if it is another.")
-    ] = None,
+    ppg_rate: PpgRate = None,
     offset: Annotated[
         float | None,
         typer.Option(
@@ -112,6 +125,7 @@ def compare(
         ),
     ] = None,
     jobs: Jobs = None,
+    require: Require = None,
     as_json: Json = False,
 ) -> None:
     """Compare ECG and PPG in one recording, or in two files from two devices.
@@ -121,7 +135,7 @@ def compare(
     from pulseagree.study.listing.rows import Row
     from pulseagree.study.running import compare_files
 
-    task = _Task.checked(context, protocol, out or REPORTS / "compare", None, jobs, as_json)
+    task = _Task.checked(context, protocol, out or REPORTS / "compare", require, jobs, as_json)
     row = Row(
         file.name,
         file,

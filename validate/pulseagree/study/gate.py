@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pulseagree.indices import INDICES
 from pulseagree.model import DataError, suggestion
+from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.results import Results
 
@@ -31,6 +32,11 @@ def shortfalls(results: Results, required: Sequence[str]) -> list[str]:
     ]
     judged = set(agreement[["sensor", "condition"]].itertuples(index=False, name=None))
     listed = results.recordings[["sensor", "condition"]].drop_duplicates()
+    if required and results.recordings["subject"].nunique() < MIN_PEOPLE:
+        lines.append(
+            f"A gate needs {MIN_PEOPLE} people or more. List their files in a recordings table, "
+            "and give that to pulseagree run."
+        )
     return lines + [
         f"{sensor}, {condition} has no verdicts."
         for sensor, condition in listed.itertuples(index=False, name=None)

@@ -6,11 +6,12 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import dropwhile
+from itertools import chain, dropwhile
 from pathlib import Path
 
 from pulseagree.model import OutputError, ReadError
 from pulseagree.readers import scan_folder
+from pulseagree.study.listing.naming import EXAMPLE, NamePattern
 from pulseagree.study.listing.sources import Progress, path_within
 from pulseagree.study.listing.survey import UNSAFE_START, Offer, paired, survey
 from pulseagree.study.protocol_files import shipped_protocols
@@ -19,6 +20,10 @@ TABLE_NAME = "recordings.csv"
 PROTOCOL_NAME = "protocol.toml"
 COLUMNS = ("file", "ppg_file", "subject", "condition", "ecg", "ppg", "rate_hz", "ppg_rate_hz")
 
+_UNNAMED = (
+    "Until then, each row counts as another person. "
+    f"For names like p01_rest, {EXAMPLE} fills it in."
+)
 _PROTOCOL_OPENING = (
     "# The protocol of this study. Change what you need, and pass it with --protocol. A key that\n"
     "# you leave out keeps the value shown here.\n"
@@ -44,7 +49,7 @@ class Scaffold:
 
 
 def write_scaffold(
-    folder: Path, out: Path | None = None, progress: Progress = lambda done, total: None
+    folder: Path, out: Path | None, names: str | None, progress: Progress
 ) -> Scaffold:
     """Writes the table and the protocol to `out`, or into the folder. Neither may exist."""
     out, scan = out or folder, scan_folder(folder)
@@ -56,16 +61,21 @@ def write_scaffold(
             f"{folder} holds no recording that we recognise. "
             "Try pulseagree inspect on one of its files to see why."
         )
+    if pattern := None if names is None else NamePattern.of(names):
+        pattern.check_fits_any([path_within(folder, path) for path in scan.recordings])
     files = []
     for path in scan.recordings:
         files.append(survey(path))
         progress(len(files), len(scan.recordings))
     rows, remarks = [], list[Remark]()
     for first, second in paired(files):
-        rows.append(_row(first, second, folder, out))
-        remarks += (
-            Remark(path_within(folder, first.path), *each) for each in _remarks(first, second)
-        )
+        name = path_within(folder, first.path)
+        labels = pattern.labels(name) if pattern else {}
+        if not labels or any(map(UNSAFE_START.match, labels.values())):
+            labels = {}
+            remarks.append(Remark(name, "subject", _UNNAMED))
+        rows.append(_row(first, second, folder, out) | labels)
+        remarks += (Remark(name, *each) for each in _remarks(first, second))
     _create({table: _table_text(rows), protocol: _protocol_text()})
     passed_over = [(path_within(folder, path), why) for path, why in scan.passed_over]
     return Scaffold(table, protocol, rows, remarks, passed_over)
@@ -96,7 +106,6 @@ def _path_cell(path: Path, folder: Path, out: Path) -> str:
 
 
 def _remarks(first: Offer, second: Offer | None) -> Iterator[tuple[str | None, str]]:
-    yield "subject", "Name the people. Until then, each row counts as another person."
     if first.problem:
         yield None, first.problem
         return
@@ -123,7 +132,7 @@ def _remarks(first: Offer, second: Offer | None) -> Iterator[tuple[str | None, s
 
 def _table_text(rows: Sequence[dict[str, str]]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
+    writer = csv.DictWriter(text, list(dict.fromkeys(chain(*rows))), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     # Without a byte-order mark, Excel garbles accents, and saves them so.

@@ -7,8 +7,9 @@ from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
 
-from pulseagree.model import ReadError
+from pulseagree.model import DataError, ReadError
 from pulseagree.readers import Table, column_names, read_table, scan_folder
+from pulseagree.study.listing.naming import EXAMPLE, NamePattern
 from pulseagree.study.listing.rows import COLUMNS, LABELS, Row, rows_of_table
 
 TABLE_STEM = "recordings"
@@ -44,10 +45,13 @@ class Listing:
         return replace(self, rows=rows)
 
 
-def list_recordings(source: Path) -> Listing:
+def list_recordings(source: Path, names: str | None = None) -> Listing:
+    """`names` is a `NamePattern`, for a folder that has no table."""
     if not source.exists():
         raise ReadError(f"{source} does not exist. Give a recordings table or a folder.")
-    return _of_folder(source) if source.is_dir() else _of_table(source)
+    if names is not None and (table := _table_in(source) if source.is_dir() else source):
+        raise DataError(f"{table} says whose each recording is, so leave out --names.")
+    return _of_folder(source, names) if source.is_dir() else _of_table(source)
 
 
 def is_recordings_table(path: Path) -> bool:
@@ -65,7 +69,7 @@ def _of_table(path: Path) -> Listing:
     return Listing(rows, path, notes=tuple(notes))
 
 
-def _of_folder(folder: Path) -> Listing:
+def _of_folder(folder: Path, pattern: str | None) -> Listing:
     scan = scan_folder(folder)
     passed_over = [(path_within(folder, path), reason) for path, reason in scan.passed_over]
     if table := _table_in(folder):
@@ -94,7 +98,22 @@ def _of_folder(folder: Path) -> Listing:
     rows = [
         Row(name, path, subject=name) for name, path in zip(names, scan.recordings, strict=True)
     ]
-    return Listing(rows, None, passed_over, (_one_person_per_file("A folder names no subjects"),))
+    if pattern is not None:
+        return _labelled(Listing(rows, None, passed_over), NamePattern.of(pattern))
+    note = _one_person_per_file("A folder names no subjects")
+    return Listing(rows, None, passed_over, (f"{note} For names like p01_rest, add {EXAMPLE}.",))
+
+
+def _labelled(listing: Listing, pattern: NamePattern) -> Listing:
+    pattern.check_fits_any([row.recording for row in listing.rows])
+    misfit = f"Its name does not fit {pattern.text!r}. Rename it, or list the files in a table."
+    rows = [
+        replace(row, **labels)  # type: ignore[arg-type]
+        if (labels := pattern.labels(row.recording))
+        else replace(row, problem=misfit)
+        for row in listing.rows
+    ]
+    return replace(listing, rows=rows, notes=tuple(_labels_nearly_alike(rows)))
 
 
 def _table_in(folder: Path) -> Path | None:
