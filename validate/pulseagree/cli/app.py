@@ -13,7 +13,8 @@ from pulseagree.model.errors import PulseAgreeError
 BAD_INPUT_STATUS = 2
 
 app = typer.Typer(
-    help="Can this PPG sensor replace the ECG for heart-rate variability?",
+    help="Can this PPG sensor replace the ECG for heart-rate variability?\n\n"
+    "Example: pulseagree demo",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -13,6 +13,7 @@ from pulseagree.study.results import Results
 from pulseagree.study.tables import analysed
 
 MOST_LISTED = 8
+MOST_NOTES = 3
 
 
 def print_warnings(results: Results, folder: Path) -> None:
@@ -22,8 +23,10 @@ def print_warnings(results: Results, folder: Path) -> None:
     if len(recordings) == 1:
         for note in filter(None, recordings["notes"]):
             warn(note)
-    elif noted := int((recordings["notes"] != "").sum()):
-        warn(f"{folder / 'recordings.csv'} has notes on {wording.counted(noted, 'recording')}.")
+    else:
+        notes = recordings.loc[recordings["notes"] != "", "notes"].value_counts()
+        lines = [f"{wording.counted(count, 'recording')}: {note}" for note, count in notes.items()]
+        _list("Notes", pd.Series(lines), folder / "recordings.csv", MOST_NOTES)
     if not (recordings["status"] == "failed").all():
         lost = recordings[recordings["status"] != "ok"]
         _list("Left out", lost["recording"] + ": " + lost["reason"], folder / "recordings.csv")
@@ -54,6 +57,7 @@ def print_summary(results: Results) -> None:
         _print_one_person(results)
     else:
         _print_verdicts(results)
+    _print_lowest_rates(results)
     for sentence in (*summary.answer(results), summary.basis(results), edits_in_brief(results)):
         if sentence:
             out.print(sentence)
@@ -77,9 +81,8 @@ def _print_verdicts(results: Results) -> None:
 def _print_one_person(results: Results) -> None:
     for note in filter(None, results.recordings["alignment_note"].head(MOST_LISTED)):
         console().print(note)
-    for row in (
-        results.recordings.dropna(subset=["test_hr_bpm"]).head(MOST_LISTED).to_dict("records")
-    ):
+    drifting = results.recordings.dropna(subset=["test_hr_bpm"]).query("drift_ppm != 0")
+    for row in drifting.head(MOST_LISTED).to_dict("records"):
         console().print(
             f"PPG heart rate: {row['test_hr_bpm']:.2f} bpm with a drift of {row['drift_ppm']:.0f} "
             f"ppm corrected, {row['test_hr_uncorrected_bpm']:.2f} bpm without."
@@ -97,6 +100,25 @@ def _print_one_person(results: Results) -> None:
         _print(wording.setting(*key), rows.join(means, on="index"), columns)
 
 
+def _print_lowest_rates(results: Results) -> None:
+    if (rows := results.tables.get("lowest_rates")) is None:
+        return
+    rows = rows[rows["signal"] == "ppg"]
+    for (sensor, condition, method), inside in parts.grouped(rows, "sensor", "condition", "method"):
+        by_timing = inside.pivot(index="index", columns="timing", values="lowest_rate_hz")
+        columns: dict[str, parts.Column] = {"Index": parts.index_column} | {
+            timing.replace("_", " ").capitalize(): parts.formatted(timing, wording.lowest_rate)
+            for timing in by_timing.columns
+        }
+        title = f"Lowest PPG rate that does as well as the full rate ({method})"
+        where = wording.setting(sensor, condition)
+        _print(
+            wording.titled(title, where),
+            inside.drop_duplicates("index").join(by_timing, on="index"),
+            columns,
+        )
+
+
 def _print_means(results: Results) -> None:
     if (means := results.tables.get("descriptives")) is None:
         return
@@ -104,6 +126,7 @@ def _print_means(results: Results) -> None:
         "Index": parts.index_column,
         "Group": parts.text("group"),
         "Setting": parts.setting_column,
+        "Source": parts.source_column if means["source"].nunique() > 1 else lambda _: "",
         "People": parts.PEOPLE,
         "Mean": parts.formatted("mean", lambda mean: wording.number(mean, 4)),
         "SD": parts.formatted("sd"),
@@ -120,12 +143,12 @@ def _print(title: str, rows: pd.DataFrame, columns: dict[str, parts.Column]) -> 
     print_table(title, table.headers, table.rows)
 
 
-def _list(title: str, lines: pd.Series, full_list: Path) -> None:
+def _list(title: str, lines: pd.Series, full_list: Path, most: int = MOST_LISTED) -> None:
     if lines.empty:
         return
     err = console(stderr=True)
     err.print(f"{title} ({len(lines)}):")
-    for line in lines.head(MOST_LISTED):
+    for line in lines.head(most):
         err.print(f"  {line}", soft_wrap=True)
-    if len(lines) > MOST_LISTED:
-        err.print(f"  and {len(lines) - MOST_LISTED} more, in {full_list}", soft_wrap=True)
+    if len(lines) > most:
+        err.print(f"  and {len(lines) - most} more, in {full_list}", soft_wrap=True)

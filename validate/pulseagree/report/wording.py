@@ -91,6 +91,10 @@ def count(value: float) -> str:
     return f"{value:,.0f}" if math.isfinite(value) else MISSING
 
 
+def lowest_rate(rate_hz: float) -> str:
+    return "full rate only" if math.isnan(rate_hz) else f"{rate_hz:g} Hz"
+
+
 def people(value: int) -> str:
     return counted(value, "person", "people")
 

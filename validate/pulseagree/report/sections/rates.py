@@ -46,9 +46,7 @@ def _lowest(rows: pd.DataFrame) -> Table:
         "Index": parts.index_column,
         "Setting": parts.setting_column,
         "Intervals, detector": _series,
-        "As good down to": parts.formatted(
-            "lowest_rate_hz", lambda hz: "full rate only" if math.isnan(hz) else f"{hz:g} Hz"
-        ),
+        "As good down to": parts.formatted("lowest_rate_hz", wording.lowest_rate),
         "At the full rate": lambda row: wording.verdict(row["verdict_at_full_rate"]),
     }
     return parts.table("The lowest rate that does as well", rows, columns)
