@@ -1,0 +1,110 @@
+"""The manual's commands and code, run as written on simulated files."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib as mpl
+import pandas as pd
+import pytest
+
+import pulseagree as pa
+from tests.series import write_signals
+
+ROOT = Path(__file__).parents[2]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+RATE_HZ = 100
+SENSOR_STARTS_LATE_S = 7
+
+
+def simulated(person, load=1.0):
+    scenario = pa.Scenario(
+        duration_s=130,
+        rate_hz=RATE_HZ,
+        heart_rate_bpm=(56 + 4 * person) * load,
+        breathing_swing_ms=(20 + 10 * person) / load,
+        random_swing_ms=10 + 4 * person,
+        arrival_breathing_ms=0.5,
+    )
+    return pa.simulate(scenario, seed=round(100 * person * load))
+
+
+def write_two_devices(folder, one):
+    folder.mkdir(exist_ok=True)
+    write_signals(folder / "strap.csv", RATE_HZ, ECG=one.ecg.samples)
+    late = one.ppg.samples[SENSOR_STARTS_LATE_S * RATE_HZ :]
+    pd.DataFrame({"green": late}).to_csv(folder / "sensor.csv", index=False)
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, cli, capsys):
+    """Follows a page from top to bottom, and gives all that it printed."""
+    monkeypatch.chdir(tmp_path)
+    Path("my-recordings").mkdir()
+    write_two_devices(tmp_path, simulated(1))
+    for person in range(1, 6):
+        write_two_devices(Path(f"p0{person}"), simulated(person))
+        for condition, load in (("rest", 1.0), ("task", 1.2)):
+            one, name = simulated(person, load), f"my-recordings/p0{person}_{condition}.csv"
+            write_signals(name, RATE_HZ, ECG=one.ecg.samples, Finger_PPG=one.ppg.samples)
+
+    def follow(page):
+        text, variables, printed = (ROOT / page).read_text(encoding="utf-8"), {}, ""
+        for language, title, body in BLOCK.findall(text):
+            if title:
+                Path(title).write_text(body)
+            elif language == "python":
+                exec(body, variables)
+                printed += capsys.readouterr().out
+            for arguments in re.findall(r"^pulseagree (.*)", body, re.MULTILINE):
+                outcome = cli(*shlex.split(arguments, comments=True))
+                assert outcome.status == 0, outcome.err
+                printed += outcome.out
+        promised = re.findall(r"`(reports/\S+\.\w+)`", text)
+        assert [path for path in promised if not Path(path).is_file()] == []
+        return printed
+
+    mpl.use("agg")
+    yield follow
+    from matplotlib import pyplot
+
+    pyplot.close("all")
+
+
+def test_the_readme(follow):
+    assert "10 of 10 recordings analysed, from 5 people" in follow("README.md")
+
+
+def test_the_study_walkthrough(follow):
+    assert "task: PPG can replace the ECG for heart rate" in follow("docs/walkthrough-study.md")
+    assert "Would the PPG have led to the same" in Path("reports/finger/report.html").read_text()
+
+
+def test_the_sensor_walkthrough(follow):
+    printed = follow("docs/walkthrough-sensor.md")
+    assert re.search(r"Index +As detected +Whole samples", printed)
+    assert "can replace the ECG for heart rate and RMSSD" in printed
+
+
+def test_the_columns_walkthrough(follow):
+    printed = follow("docs/walkthrough-columns.md")
+    assert printed.count("12 pairs from 5 people (repeated measures") == 2
+    # The people's mean differences are 1.2333, 1.55, 0.7333, 1.6 and 1.4.
+    assert re.search(r"Bias +1\.303 ", printed)
+    assert Path("bland-altman.pdf").is_file()
+
+
+def test_the_python_page(follow):
+    assert "can_replace" in follow("docs/python.md")
+    assert Path("reports/my-study/report.html").is_file()
+
+
+def test_a_gate_on_one_recording_says_what_it_needs(cli, tmp_path):
+    write_two_devices(tmp_path, simulated(1))
+    (tmp_path / "small.toml").write_text('[indices]\nnames = ["rmssd"]\n')
+    outcome = cli(
+        *("compare", tmp_path / "strap.csv", tmp_path / "sensor.csv", "--rate", RATE_HZ),
+        *("--protocol", tmp_path / "small.toml", "--require", "rmssd", "--out", tmp_path / "out"),
+    )
+    assert outcome.status == 1
+    assert "A gate needs 3 people or more" in outcome.err
