@@ -184,3 +184,10 @@ def test_one_persons_means_are_of_the_same_windows(
     printed = cli("compare", file, "--protocol", small_protocol, "--out", tmp_path / "out").out
     (line,) = (line for line in printed.splitlines() if line.startswith("Heart rate"))
     assert list(map(float, line.split()[3:5])) == pytest.approx([60, 60], abs=0.5)
+
+
+def test_a_second_requirement_does_not_replace_the_first(cli, folder, tmp_path):
+    (tmp_path / "two.toml").write_text('[indices]\nnames = ["mean_hr", "lf"]\n')
+    run = ("run", folder, "--protocol", tmp_path / "two.toml", "--out", tmp_path / "out")
+    assert cli(*run, "--require", "mean_hr").status == 0
+    assert cli(*run, "--require", "lf", "--require", "mean_hr").status == 1

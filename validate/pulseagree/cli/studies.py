@@ -31,7 +31,7 @@ REPORTS = Path("reports")
 GATE_FAILED_STATUS = 1
 
 Require = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         metavar="INDICES", help="Exit with 1 unless these, such as rmssd,hf, get can_replace."
     ),
@@ -169,7 +169,7 @@ class _Task:
         context: typer.Context,
         protocol: str,
         folder: Path,
-        require: str | None,
+        require: list[str] | None,
         jobs: int | None,
         as_json: bool,
     ) -> Self:
@@ -180,7 +180,7 @@ class _Task:
         loaded = load_protocol(protocol)
         check_folder(folder)
         command = shlex.join(["pulseagree", *context.obj])
-        return cls(command, loaded, folder, required_indices(require, loaded), jobs, as_json)
+        return cls(command, loaded, folder, required_indices(require or [], loaded), jobs, as_json)
 
     def finish(self, results: "Results") -> None:
         from pulseagree.cli.study_summary import print_summary, print_warnings

@@ -9,9 +9,9 @@ from pulseagree.study.protocol import Protocol
 from pulseagree.study.results import Results
 
 
-def required_indices(listed: str | None, protocol: Protocol) -> list[str]:
-    """From a list such as "rmssd,hf", checked before any work is done."""
-    names = [] if listed is None else [name.strip().lower() for name in listed.split(",")]
+def required_indices(listed: Sequence[str], protocol: Protocol) -> list[str]:
+    """From lists such as "rmssd,hf", checked before any work is done."""
+    names = [name.strip().lower() for each in listed for name in each.split(",")]
     for name in names:
         if name not in INDICES:
             raise DataError(f"--require names no index {name!r}. {suggestion(name, INDICES)}")
