@@ -79,3 +79,13 @@ def test_a_folder_of_separate_files_is_told_how_to_pair_them(tmp_path, short_sim
     write_signals(tmp_path / "p1_ecg.csv", 100, ECG=short_simulations[0].ecg.samples)
     write_signals(tmp_path / "p1_ppg.csv", 100, PPG=short_simulations[0].ppg.samples)
     assert "ppg_file" in pa.run_study(tmp_path, HEART_RATE, jobs=1).notes[0]
+
+
+def test_copies_and_slips_of_the_pen_are_pointed_out(folder, table):
+    (folder / "copy.csv").write_bytes((folder / "p0.csv").read_bytes())
+    listed = table("file,subject", "p0.csv,p3", "p1.csv,p03", "p2.csv,p30", "copy.csv,p4")
+    settings = protocol(indices={"names": ["rmssd"]}, agreement={"margins": {"rmssd": 10}})
+    alike, copied, margin = pa.run_study(listed, settings, jobs=1).notes
+    assert "'p3' and 'p03' count as different" in alike
+    assert "copy.csv of p0.csv" in copied
+    assert "write 1.10" in margin

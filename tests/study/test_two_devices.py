@@ -158,3 +158,25 @@ def test_one_ecg_may_have_a_ppg_file_for_each_condition(tmp_path):
     recordings = two_device_study(tmp_path, rows).recordings
     assert recordings["recording"].tolist() == ["ecg-1.csv (rest)", "ecg-1.csv (task)"]
     assert recordings["status"].tolist() == ["ok", "ok"]
+
+
+@pytest.mark.parametrize(("stretch", "verdict"), [(1.001, "can_replace"), (1.024, "inconclusive")])
+def test_a_sensor_cannot_pass_by_a_correction_that_needs_the_ecg(tmp_path, stretch, verdict):
+    """Bluetooth straps count in 1/1024 s. Taken for ms, that is 2.0 bpm too slow at 86 bpm."""
+    hearts = [beats_of(n, 280) for n in range(5)]
+    rows = [
+        (heart, pa.Beats.from_times(stretch * heart.times_s), {"subject": n})
+        for n, heart in enumerate(hearts)
+    ]
+    study = two_device_study(tmp_path, rows)
+    assert study.agreement["verdict"].item() == verdict
+    rates = study.indices
+    assert rates["test_uncorrected"].tolist() == pytest.approx(
+        rates["reference"] / stretch, abs=0.1
+    )
+    assert any("drift of up to 2.4 %" in note for note in study.notes) == (stretch > 1.01)
+
+
+def test_sensors_that_match_no_ecg_are_not_condemned_without_a_word(tmp_path):
+    rows = [(beats_of(n, 130), beats_of(n + 5, 130), {"subject": n}) for n in range(3)]
+    assert "sampling rates" in two_device_study(tmp_path, rows).notes[0]

@@ -143,7 +143,8 @@ def _doubtful(
         return Alignment(
             Outcome.NO_MATCH,
             "The two series of intervals match at no offset. Check that the files are of one "
-            "person at one time; if they are, and one is too noisy to match, give --offset.",
+            "person at one time, and that their sampling rates are right; if so, and one is too "
+            "noisy to match, give --offset.",
         )
     pairs = as_pairs(piece.trials.partners[rows[0]])
     clock = fit_clock(piece.reference, piece.test, pairs)

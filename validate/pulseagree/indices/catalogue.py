@@ -16,6 +16,7 @@ from pulseagree.model.beats import AS_BEATS
 from pulseagree.model.errors import expect
 
 LAGS = range(1, 7)
+_POWER_OF_TIME = {"ms": 1, "ms/mmHg": 1, "ms²": 2, "bpm": -1, "bpm²": -2}
 _DEFAULT_SETTINGS = IndexSettings()
 
 
@@ -64,6 +65,13 @@ class Index:
     def unit_under(self, settings: IndexSettings) -> str:
         """Berger's spectrum is of the heart rate, so its band powers are in bpm²."""
         return "bpm²" if self.unit == "ms²" and settings.spectrum == "berger" else self.unit
+
+
+def at_slower_pace(value: float, unit: str, stretch: float) -> float:
+    """An index's value if every interval were `stretch` times as long, by a few percent."""
+    if unit == "ln ms²":
+        return value + 2 * math.log(stretch)
+    return value * math.pow(stretch, _POWER_OF_TIME.get(unit, 0))
 
 
 def _of_beats(function: Callable[[Beats], float]) -> Compute:

@@ -16,6 +16,10 @@ AGREEMENT_COLUMNS = [*KEYS, *ROW_COLUMNS, "unit"]
 # With two people these tell only how unlike the two happen to be.
 _COEFFICIENTS = [name for name in ROW_COLUMNS if name.startswith(("icc", "ccc", "pearson_r"))]
 
+ONLY_WITH_DRIFT_CORRECTED = (
+    "The limits of agreement pass only because the drift between the two clocks was corrected, "
+    "which the sensor's users cannot do; check each device's sampling rate and unit of time."
+)
 NO_TRUSTED_PPG = (
     "The reference is the same PPG with its beats delimited by the R peaks, so these limits show "
     "how the index stands up to losing the ECG, not that the sensor is right."
@@ -30,6 +34,10 @@ def agreement_rows(
     for key, windows in indices.groupby(keys, sort=False):
         row: Record = dict(zip(keys, key, strict=True))
         row |= _assess_windows(windows, row["index"], protocol).row()
+        if row["verdict"] == "can_replace" and _passes_by_correction(
+            windows, row["index"], protocol
+        ):
+            row |= {"verdict": "inconclusive", "reason": ONLY_WITH_DRIFT_CORRECTED}
         yield with_pass_withheld(row, unseen) | {"unit": protocol.unit(row["index"])}
 
 
@@ -54,6 +62,14 @@ def _assess_windows(windows: pd.DataFrame, index: str, protocol: Protocol) -> As
         not_applicable=_why_no_reference(judged)
         or ("" if judged["independent"].all() else NO_TRUSTED_PPG),
     )
+
+
+def _passes_by_correction(windows: pd.DataFrame, index: str, protocol: Protocol) -> bool:
+    """The drift was found with the ECG, which the sensor's users will not have."""
+    if windows["test"].equals(windows["test_uncorrected"]):
+        return False
+    as_given = _assess_windows(windows.assign(test=windows["test_uncorrected"]), index, protocol)
+    return as_given.verdict.outcome != "can_replace"
 
 
 def judged_windows(windows: pd.DataFrame) -> pd.DataFrame:

@@ -11,11 +11,12 @@ from pulseagree.stats.estimate import MIN_PEOPLE
 from pulseagree.study.agreement import AGREEMENT_COLUMNS, agreement_table
 from pulseagree.study.analyses import summarise
 from pulseagree.study.analyses.evidence import TOO_FEW_PEOPLE, Evidence
+from pulseagree.study.cautions import cautions, single_source_note
 from pulseagree.study.listing.sources import Listing
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.protocol_files import protocol_document
 from pulseagree.study.recording.hashes import hash_record
-from pulseagree.study.recording.records import SOURCES, Records
+from pulseagree.study.recording.records import Records
 from pulseagree.study.tables import Tables, analysed, gather
 from pulseagree.study.unseen import unseen_windows
 
@@ -82,6 +83,8 @@ def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -
             "agreement",
             f"ICC and r: {TOO_FEW_PEOPLE}",
         ]
+    single = [] if paired else [single_source_note(tables, why_single)]
+    notes = (*single, *listing.notes, *cautions(listing.rows, tables, protocol))
     tables["passed_over"] = pd.DataFrame(listing.passed_over, columns=["file", "reason"])
     tables["inputs"] = _inputs(tables.get("inputs"), listing)
     covariates = tables.pop("covariates")
@@ -91,39 +94,10 @@ def assemble(listing: Listing, records: Iterable[Records], protocol: Protocol) -
         tables,
         paired,
         simulated=bool(marks.isin(["yes"]).any()),
-        notes=(
-            *([] if paired else [_single_source_note(tables, why_single)]),
-            *listing.notes,
-            *_detector_notes(tables, protocol),
-        ),
+        notes=notes,
         versions={"python": platform.python_version()}
         | {name: version(name) for name in _VERSIONED},
     )
-
-
-def _single_source_note(tables: Tables, why: str) -> str:
-    recordings = tables["recordings"]
-    if all((recordings[f"{source}_channel"] != "").any() for source in SOURCES):
-        why = (
-            "Some files hold only an ECG, and others only a PPG. If they belong together, name "
-            "each PPG under ppg_file in a recordings table; pulseagree init writes one."
-        )
-    return f"This study has one source only, so agreement is not assessed. {why}"
-
-
-def _detector_notes(tables: Tables, protocol: Protocol) -> list[str]:
-    """A detector's known weakness must not pass for the sensor's."""
-    windows = tables["windows"]
-    for source, method in zip(
-        SOURCES, (protocol.beats.ecg_method, protocol.beats.ppg_method), strict=True
-    ):
-        if method == "slope_threshold" and windows[f"{source}_reason"].str.contains("cover").any():
-            return [
-                "Windows were lost with the published slope threshold, which one artefact "
-                "silences. That may be the detector's fault and not the sensor's: try "
-                "adaptive_slope_threshold under [beats]."
-            ]
-    return []
 
 
 def _inputs(of_recordings: pd.DataFrame | None, listing: Listing) -> pd.DataFrame:

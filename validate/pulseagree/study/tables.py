@@ -34,7 +34,7 @@ COLUMNS = {
     ],
     "indices": [
         *("window_start_s", "index", "unit", *SOURCES),
-        *(*_per_source("reason"), "independent"),
+        *(*_per_source("reason"), "test_uncorrected", "independent"),
     ],
     "rejected": ["source", "start_s", "end_s", "intervals", "reason"],
 }

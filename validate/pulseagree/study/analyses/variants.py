@@ -34,7 +34,7 @@ def against_reference(
             placed, window.span_s, protocol, names, measured.beats.systolic, cvrr_span_s
         )
         for name in names:
-            yield index_record(replace(window, test=found), name, measured, protocol)
+            yield index_record(replace(window, test=found), name, measured, protocol, of_ecg)
 
 
 def agreement_by(windows: pd.DataFrame, variant: Sequence[str], evidence: Evidence) -> pd.DataFrame:

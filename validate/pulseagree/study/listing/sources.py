@@ -1,5 +1,6 @@
 """What a study is made of: the rows of a recordings table, or the recordings in a folder."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -135,11 +136,11 @@ def _one_person_per_file(cause: str) -> str:
 
 
 def _labels_nearly_alike(rows: list[Row]) -> list[str]:
-    """Rest and rest would be two conditions, and p01 and P01 two people."""
+    """Rest and rest would be two conditions, and p01 and P1 two people."""
     spellings: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for row, column in product(rows, LABELS):
         label = getattr(row, column)
-        spellings[column, "".join(label.casefold().split())][label] = None
+        spellings[column, re.sub(r"\s|(?<!\d)0+(?=\d)", "", label.casefold())][label] = None
     return [
         f"Under {column}, {' and '.join(map(repr, written))} count as different. "
         "If they are the same, spell them alike."

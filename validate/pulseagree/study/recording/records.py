@@ -10,6 +10,7 @@ import numpy as np
 from pulseagree.alignment import arrival_times_ms, paired_intervals
 from pulseagree.alignment.result import PPM
 from pulseagree.indices import compute_indices
+from pulseagree.indices.catalogue import at_slower_pace
 from pulseagree.model import Beats, Signal
 from pulseagree.study.protocol import Protocol
 from pulseagree.study.recording.pipeline import Measured, Status, Window
@@ -192,7 +193,12 @@ def _index_records(measured: Measured, protocol: Protocol) -> list[Record]:
     ]
 
 
-def index_record(window: Window, name: str, measured: Measured, protocol: Protocol) -> Record:
+def index_record(
+    window: Window, name: str, measured: Measured, protocol: Protocol, of_ecg: bool = False
+) -> Record:
+    """With `of_ecg`, the test's values come from the ECG too, and so had no drift to correct."""
+    alignment = measured.beats.alignment
+    stretch = 1 + (alignment.drift_ppm * PPM if alignment and not of_ecg else 0)
     return {
         "window_start_s": window.span_s[0],
         "index": name,
@@ -201,5 +207,6 @@ def index_record(window: Window, name: str, measured: Measured, protocol: Protoc
         "test": window.test.values[name],
         "reference_reason": window.reference.values.reasons.get(name, ""),
         "test_reason": window.test.values.reasons.get(name, ""),
+        "test_uncorrected": at_slower_pace(window.test.values[name], protocol.unit(name), stretch),
         "independent": measured.has_independent_reference(name),
     }

@@ -1,0 +1,91 @@
+"""What a reader should know of a whole study before trusting its verdicts."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pulseagree.model.counting import counted
+from pulseagree.study.listing.rows import Row
+from pulseagree.study.protocol import Protocol
+from pulseagree.study.recording.records import SOURCES
+from pulseagree.study.tables import ROW_KEY, Tables
+
+# Crystals keep time to about 100 ppm, and nominal rates are off by a few thousand.
+SUSPECT_DRIFT_PPM = 5000
+# A factor this large was probably meant as a percentage.
+SUSPECT_FACTOR = 4
+
+
+def cautions(rows: list[Row], tables: Tables, protocol: Protocol) -> list[str]:
+    return [
+        *_copies(rows, tables),
+        *_clocks(tables["recordings"]),
+        *_margins(protocol),
+        *_detector_notes(tables, protocol),
+    ]
+
+
+def single_source_note(tables: Tables, why: str) -> str:
+    recordings = tables["recordings"]
+    if all((recordings[f"{source}_channel"] != "").any() for source in SOURCES):
+        why = (
+            "Some files hold only an ECG, and others only a PPG. If they belong together, name "
+            "each PPG under ppg_file in a recordings table; pulseagree init writes one."
+        )
+    return f"This study has one source only, so agreement is not assessed. {why}"
+
+
+def _detector_notes(tables: Tables, protocol: Protocol) -> list[str]:
+    """A detector's known weakness must not pass for the sensor's."""
+    windows = tables["windows"]
+    for source, method in zip(
+        SOURCES, (protocol.beats.ecg_method, protocol.beats.ppg_method), strict=True
+    ):
+        if method == "slope_threshold" and windows[f"{source}_reason"].str.contains("cover").any():
+            return [
+                "Windows were lost with the published slope threshold, which one artefact "
+                "silences. That may be the detector's fault and not the sensor's: try "
+                "adaptive_slope_threshold under [beats]."
+            ]
+    return []
+
+
+def _copies(rows: list[Row], tables: Tables) -> Iterator[str]:
+    if (inputs := tables.get("inputs")) is None:
+        return
+    digests = inputs.groupby(ROW_KEY)["sha256"].agg(tuple).to_dict()
+    first: dict[object, str] = {}
+    copies = []
+    for row in rows:
+        if content := digests.get((row.recording, row.sensor)):
+            original = first.setdefault((content, row.start, row.end, row.sensor), row.recording)
+            copies += [f"{row.recording} of {original}"] * (original != row.recording)
+    if copies:
+        yield (
+            f"{counted(len(copies), 'recording is an exact copy', 'recordings are exact copies')} "
+            f"(first: {copies[0]}). Data that count twice make every interval too narrow."
+        )
+
+
+def _clocks(recordings: pd.DataFrame) -> Iterator[str]:
+    drifts_ppm = recordings["drift_ppm"].astype(float).abs()
+    if count := int((drifts_ppm > SUSPECT_DRIFT_PPM).sum()):
+        yield (
+            f"In {counted(count, 'recording')}, a drift of up to {drifts_ppm.max() / 1e4:.1f} % was "
+            "corrected. That is far more than a crystal's: check the sampling rate or the unit."
+        )
+    two_clocks = recordings["drift_ppm"].notna()
+    if count := int((two_clocks & (recordings["alignment"] == "no_match")).sum()):
+        yield (
+            f"In {counted(count, 'recording')} the two files match at no offset, which counts "
+            "against the sensor. Check that they belong together, and their sampling rates."
+        )
+
+
+def _margins(protocol: Protocol) -> Iterator[str]:
+    for index, margin in protocol.agreement.margins.items():
+        if protocol.agreement.scale(index) == "ratio" and margin >= SUSPECT_FACTOR:
+            yield (
+                f"The margin of {index} is a factor of {margin:g} either way. "
+                f"For {margin:g} %, write {1 + margin / 100:.2f}."
+            )
