@@ -329,3 +329,14 @@ def test_fiducial_points_are_exploratory(sweep):
     ]
     assert table["bias"].nunique() == 5
     assert "verdict" not in table
+
+
+def test_whole_samples_that_fail_at_the_full_rate_have_no_lowest_rate():
+    """Rounding to 40 ms adds 28 ms of error, in quadrature, to an RMSSD of about 32 ms."""
+    one = pa.simulate(pa.Scenario(duration_s=100, rate_hz=100), seed=1)
+    sweep = {"rates_hz": [25], "timings": ["as_detected", "whole_samples"]}
+    settings = protocol(indices={"names": ["rmssd"]}, sampling_rates=sweep)
+    study = pa.compare(one.ecg, pa.Signal(one.ppg.samples[::4], 25), settings)
+    between, whole = study.tables["lowest_rates"].itertuples()
+    assert (between.lowest_rate_hz, whole.full_rate_suffices) == (25, False)
+    assert np.isnan(whole.lowest_rate_hz)

@@ -104,10 +104,11 @@ def _print_lowest_rates(results: Results) -> None:
     if (rows := results.tables.get("lowest_rates")) is None:
         return
     rows = rows[rows["signal"] == "ppg"]
+    rows = rows.assign(lowest=[wording.lowest_rate(row) for row in rows.to_dict("records")])
     for (sensor, condition, method), inside in parts.grouped(rows, "sensor", "condition", "method"):
-        by_timing = inside.pivot(index="index", columns="timing", values="lowest_rate_hz")
+        by_timing = inside.pivot(index="index", columns="timing", values="lowest")
         columns: dict[str, parts.Column] = {"Index": parts.index_column} | {
-            timing.replace("_", " ").capitalize(): parts.formatted(timing, wording.lowest_rate)
+            timing.replace("_", " ").capitalize(): parts.text(timing)
             for timing in by_timing.columns
         }
         title = f"Lowest PPG rate that does as well as the full rate ({method})"

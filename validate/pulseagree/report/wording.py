@@ -91,8 +91,10 @@ def count(value: float) -> str:
     return f"{value:,.0f}" if math.isfinite(value) else MISSING
 
 
-def lowest_rate(rate_hz: float) -> str:
-    return "full rate only" if math.isnan(rate_hz) else f"{rate_hz:g} Hz"
+def lowest_rate(row: Cells) -> str:
+    if math.isnan(row["lowest_rate_hz"]):
+        return "full rate only" if row["full_rate_suffices"] else "none"
+    return f"{row['lowest_rate_hz']:g} Hz"
 
 
 def people(value: int) -> str:

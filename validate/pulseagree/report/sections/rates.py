@@ -46,7 +46,7 @@ def _lowest(rows: pd.DataFrame) -> Table:
         "Index": parts.index_column,
         "Setting": parts.setting_column,
         "Intervals, detector": _series,
-        "As good down to": parts.formatted("lowest_rate_hz", wording.lowest_rate),
+        "As good down to": wording.lowest_rate,
         "At the full rate": lambda row: wording.verdict(row["verdict_at_full_rate"]),
     }
     return parts.table("The lowest rate that does as well", rows, columns)
