@@ -14,8 +14,16 @@ _SD_PER_MAD = 1.4826
 
 
 def float_vector(values: ArrayLike, what: str) -> FloatArray:
-    """The values as one row of floats. Masked values become NaN."""
+    """The values as one row of floats. Masked and missing values become NaN."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "")
+    if kind in ("m", "M"):
+        raise DataError(
+            f"{what} must be plain numbers, and not dates or durations. "
+            "Convert them first, as with .dt.total_seconds()."
+        )
     try:
+        if kind == "O" or isinstance(values, list | tuple):
+            values = _with_nan_for_missing(values)
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)
         vector = np.asarray(values, dtype=np.float64)
@@ -29,6 +37,13 @@ def float_vector(values: ArrayLike, what: str) -> FloatArray:
             "Pass one column at a time."
         )
     return vector
+
+
+def _with_nan_for_missing(values: ArrayLike) -> ArrayLike:
+    import pandas as pd
+
+    cells = np.asarray(values, dtype=object)
+    return np.where(pd.isna(cells), np.nan, cells)
 
 
 def runs(mask: BoolArray) -> IntArray:

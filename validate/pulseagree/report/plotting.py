@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pulseagree.model import DataError, suggestion
+from pulseagree.model.errors import expect
 from pulseagree.report import style, wording
 from pulseagree.report.agreement_plots import pairs_table, plot_bland_altman, plot_scatter
 from pulseagree.report.forest import plot_forest
@@ -35,7 +36,7 @@ def plot_results(
     where = wording.setting(row["sensor"], row["condition"])
     if chosen["index"] is None:
         title = wording.titled("Limits against margins", where)
-        return _titled(plot_forest(axes or _new_axes(), rows), title)
+        return _titled(plot_forest(_given_or_new(axes), rows), title)
     windows = analysed(results.tables, "indices")
     for column in chosen:
         windows = windows[windows[column] == row[column]]
@@ -53,6 +54,8 @@ def plot_agreement(
     names: tuple[str, str],
     unit: str,
 ) -> Axes:
+    if isinstance(names, str) or len(names) != 2:
+        raise DataError('Give two names, as in names=("ECG", "PPG").')
     if margin is not None:
         agreement.scale.working_margin(margin)
     row = {"scale": str(agreement.scale), "margin": math.nan if margin is None else margin}
@@ -75,7 +78,7 @@ def _draw(
 ) -> Axes:
     if kind not in KINDS:
         raise DataError(f"There is no plot of the kind {kind!r}. {suggestion(kind, KINDS)}")
-    return KINDS[kind](axes or _new_axes(), pairs, row, names, unit)
+    return KINDS[kind](_given_or_new(axes), pairs, row, names, unit)
 
 
 def _titled(axes: Axes, title: str) -> Axes:
@@ -83,8 +86,11 @@ def _titled(axes: Axes, title: str) -> Axes:
     return axes
 
 
-def _new_axes() -> Axes:
-    """Through pyplot, so that a notebook or plt.show() displays it."""
+def _given_or_new(axes: Axes | None) -> Axes:
+    """New ones come through pyplot, so that a notebook or plt.show() displays them."""
+    if axes is not None:
+        expect(axes, Axes, "Of several, pass one, as in ax=axes[0].")
+        return axes
     from matplotlib import pyplot
 
     with style.house_style():

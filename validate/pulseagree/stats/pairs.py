@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pulseagree.model import BoolArray, DataError, FloatArray, IntArray, TextArray
@@ -118,6 +120,7 @@ def rows_of(
     scale: Scale = Scale.ABSOLUTE,
 ) -> Pairs:
     """A user's columns, matched by position. Without `subject`, each row is another person."""
+    _check_same_rows(reference, test, subject)
     references = float_vector(reference, "The reference values")
     tests = float_vector(test, "The test values")
     if references.size != tests.size:
@@ -128,11 +131,24 @@ def rows_of(
     return Pairs(references, tests, labels_of(subject, references.size), scale)
 
 
+def _check_same_rows(*columns: object) -> None:
+    """Series that share row labels, but not in the same places, would be paired wrongly."""
+    indexes = [column.index for column in columns if isinstance(column, pd.Series)]
+    for first, second in combinations(indexes, 2):
+        if len(first) == len(second) and not first.equals(second) and set(first) & set(second):
+            raise DataError(
+                "The columns have their rows in different orders, or lack different rows. Put "
+                "them in one DataFrame to match them by index, or pass each .to_numpy() to match "
+                "them by position."
+            )
+
+
 def labels_of(subject: ArrayLike | None, n_rows: int) -> TextArray:
     """One label per row, empty where it is missing. Without labels, the rows' numbers from 1."""
     if subject is None:
         return np.arange(1, n_rows + 1).astype(np.str_)
-    labels = np.strings.strip(np.asarray(subject, dtype=object).ravel().astype(np.str_))
+    cells = np.asarray(subject, dtype=object).ravel()
+    labels = np.array([str(cell).strip() for cell in cells], dtype=np.str_)
     if labels.size != n_rows:
         raise DataError(
             f"There are {n_rows} rows of values and {labels.size} subject labels; "
@@ -143,6 +159,7 @@ def labels_of(subject: ArrayLike | None, n_rows: int) -> TextArray:
 
 def readings_by_person(values: ArrayLike, subject: ArrayLike) -> tuple[FloatArray, People]:
     """One column's readings that are present, and whose they are."""
+    _check_same_rows(values, subject)
     readings = float_vector(values, "The values")
     labels = labels_of(subject, readings.size)
     present = np.isfinite(readings) & (labels != "")

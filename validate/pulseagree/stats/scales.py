@@ -6,10 +6,12 @@ reported in the units of its margin, which for ratios are factors.
 
 import math
 from enum import StrEnum
+from numbers import Real
 
 import numpy as np
 
 from pulseagree.model import DataError, FloatArray
+from pulseagree.model.errors import expect
 from pulseagree.stats.estimate import Bounds, span
 
 # Beyond this a factor overflows. The interval of a limit from two people can reach it.
@@ -49,6 +51,7 @@ class Scale(StrEnum):
 
     def working_margin(self, margin: float) -> float:
         """How far from zero a working difference may lie."""
+        expect(margin, Real, "A margin is one number, which holds to either side.")
         if self is Scale.RATIO and not 1 < margin < math.inf:
             raise DataError(
                 f"A margin of {margin:g} is not possible on the ratio scale. "
