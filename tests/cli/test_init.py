@@ -146,3 +146,9 @@ def test_a_study_of_two_devices_runs_as_it_was_written(cli, data, tmp_path):
     table = cli("init", tmp_path / "study", "--out", tmp_path, "--json").json["table"]
     (row,) = run_study(table, tmp_path / "protocol.toml").recordings.itertuples()
     assert (row.status, row.test_channel, row.alignment) == ("ok", "R", "certain")
+
+
+def test_a_protocol_that_a_run_passes_over_is_named(cli, study, tmp_path):
+    folder = study({"a.csv": "both"})
+    cli("init", folder)
+    assert "protocol.toml is not used" in cli("run", folder, "--out", tmp_path / "out").err

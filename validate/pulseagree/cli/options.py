@@ -17,7 +17,10 @@ Ppg = Annotated[
 ]
 Rate = Annotated[
     float | None,
-    typer.Option(metavar="HZ", help="The sampling rate, for files that do not state it."),
+    typer.Option(
+        metavar="HZ",
+        help="The sampling rate, for files that state none. It can overrule time stamps.",
+    ),
 ]
 ProtocolName = Annotated[
     str,

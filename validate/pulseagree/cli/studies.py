@@ -20,7 +20,7 @@ from pulseagree.cli.options import (
     ProtocolName,
     Rate,
 )
-from pulseagree.cli.output import console, print_json, progress_bar
+from pulseagree.cli.output import console, print_json, progress_bar, warn
 from pulseagree.model.errors import DataError, OutputError
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def run(
     """
     from pulseagree.report.folder import CACHE
     from pulseagree.study.execution.workers import Execution
+    from pulseagree.study.listing.scaffold import PROTOCOL_NAME
     from pulseagree.study.listing.sources import list_recordings
     from pulseagree.study.running import run_listing
 
@@ -72,6 +73,12 @@ def run(
             f"The results would mix with the recordings in {source}. Choose another --out."
         )
     listing = list_recordings(source, names).with_defaults(ecg, ppg, rate)
+    if (
+        listing.table
+        and protocol == "default"
+        and (own := listing.table.with_name(PROTOCOL_NAME)).is_file()
+    ):
+        warn(f"{own} is not used. To use it, add --protocol {shlex.quote(str(own))}")
     with progress_bar("Analysing recordings") as progress:
         execution = Execution(jobs, scheduler, task.folder / CACHE, progress)
         results = run_listing(listing, task.protocol, execution)

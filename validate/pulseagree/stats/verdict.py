@@ -170,5 +170,6 @@ def _inconclusive(doubt: str, outlook: Outlook, n_people: int) -> Verdict:
     if needed is None:
         return Verdict(Outcome.INCONCLUSIVE, f"{doubt}; more people are unlikely to settle it.")
     needed = max(needed, round(n_people / outlook.share_with_pairs) + 1)
-    reason = f"{doubt}; about {needed} people in all would probably settle it."
+    way = "against the test" if outlook.obstacle else "in the test's favour"
+    reason = f"{doubt}; a study of about {needed} people would probably settle it, {way}."
     return Verdict(Outcome.INCONCLUSIVE, reason, needed)
