@@ -91,7 +91,7 @@ def test_the_columns_walkthrough(follow):
     assert printed.count("12 pairs from 5 people (repeated measures") == 2
     # The people's mean differences are 1.2333, 1.55, 0.7333, 1.6 and 1.4.
     assert re.search(r"Bias +1\.303 ", printed)
-    assert Path("bland-altman.pdf").is_file()
+    assert Path("bland-altman.svg").is_file()
 
 
 def test_the_python_page(follow):

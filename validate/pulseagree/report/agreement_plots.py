@@ -162,7 +162,7 @@ def _label_lines(axes: Axes, row: Cells) -> None:
     heights = min(low, bias - LABEL_SHARE), bias, max(high, bias + LABEL_SHARE)
     for column, name, height in zip(columns, ("lower", "bias", "upper"), heights, strict=True):
         if math.isfinite(row[column]):
-            text = f"{name}\n{wording.difference(row[column], row['scale'])}"
+            text = f"{name}\n{wording.among_limits(row, column)}"
             axes.text(
                 1.02, height, text, transform=axes.transAxes, va="center", size=style.SMALL_POINTS
             )

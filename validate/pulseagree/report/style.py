@@ -24,6 +24,7 @@ SMALL_POINTS = 6.5
 
 _ROUND_STEPS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
 _MOST_TICKS = 7
+_CLOSEST_TICKS_SHARE = 0.14
 
 
 @contextmanager
@@ -73,8 +74,12 @@ def legend_below(axes: Axes, columns: int = 3) -> None:
 def plain_log_ticks(axis: Axis, prefix: str = "") -> None:
     """Round numbers on a logarithmic axis, however narrow its range."""
     low, high = axis.get_view_interval()
-    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
-    if high > 4 * low:
+    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    # Even steps crowd together at the top.
+    if ticks.size > 3 and np.log(ticks[-1] / ticks[-2]) < _CLOSEST_TICKS_SHARE * np.log(high / low):
+        ticks = ticks[np.rint(ticks / (ticks[1] - ticks[0])) % 2 == 0]
+    if high > 2.5 * low:
         decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)))
         for steps in _ROUND_STEPS:
             ticks = np.outer(decades, steps).ravel()

@@ -62,6 +62,13 @@ def limits(row: Cells) -> str:
     return between(row["loa_low"], row["loa_high"], row["scale"])
 
 
+def among_limits(row: Cells, column: str) -> str:
+    """The bias or a limit, with the decimals of both limits."""
+    if not math.isfinite(row["loa_low"]):
+        return difference(row[column], row["scale"])
+    return _within(row[column], row["loa_low"], row["loa_high"], row["scale"])
+
+
 def limits_or_bias(row: Cells) -> str:
     """One pair has a difference, but no limits."""
     return limits(row) if row["n_pairs"] > 1 else difference(row["bias"], row["scale"])
