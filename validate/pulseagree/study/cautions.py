@@ -71,8 +71,8 @@ def _clocks(recordings: pd.DataFrame) -> Iterator[str]:
     drifts_ppm = recordings["drift_ppm"].astype(float).abs()
     if count := int((drifts_ppm > SUSPECT_DRIFT_PPM).sum()):
         yield (
-            f"In {counted(count, 'recording')}, a drift of up to {drifts_ppm.max() / 1e4:.1f} % was "
-            "corrected. That is far more than a crystal's: check the sampling rate or the unit."
+            f"In {counted(count, 'recording')}, a drift of up to {drifts_ppm.max() / 1e4:.1f} % "
+            "was corrected. That is far more than a crystal's: check the sampling rate or the unit."
         )
     two_clocks = recordings["drift_ppm"].notna()
     if count := int((two_clocks & (recordings["alignment"] == "no_match")).sum()):
