@@ -74,17 +74,18 @@ def legend_below(axes: Axes, columns: int = 3) -> None:
 def plain_log_ticks(axis: Axis, prefix: str = "") -> None:
     """Round numbers on a logarithmic axis, however narrow its range."""
     low, high = axis.get_view_interval()
-    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
-    ticks = ticks[(ticks >= low) & (ticks <= high)]
-    # Even steps crowd together at the top.
-    if ticks.size > 3 and np.log(ticks[-1] / ticks[-2]) < _CLOSEST_TICKS_SHARE * np.log(high / low):
-        ticks = ticks[np.rint(ticks / (ticks[1] - ticks[0])) % 2 == 0]
     if high > 2.5 * low:
         decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)))
-        for steps in _ROUND_STEPS:
-            ticks = np.outer(decades, steps).ravel()
-            if np.sum((ticks >= low) & (ticks <= high)) < _MOST_TICKS:
-                break
-    axis.set_major_locator(FixedLocator(ticks[ticks > 0].tolist(), nbins=2 * _MOST_TICKS))
+        choices = [np.outer(decades, steps).ravel() for steps in _ROUND_STEPS]
+    else:
+        choices = [
+            np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))
+            for most in (_MOST_TICKS, 4)
+        ]
+    for choice in choices:
+        ticks = choice[(choice >= low) & (choice <= high)]
+        if (np.diff(np.log(ticks)) >= _CLOSEST_TICKS_SHARE * np.log(high / low)).all():
+            break
+    axis.set_major_locator(FixedLocator(ticks.tolist(), nbins=2 * _MOST_TICKS))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{prefix}{value:.6g}"))
     axis.set_minor_locator(NullLocator())
