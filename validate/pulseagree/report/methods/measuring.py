@@ -136,7 +136,8 @@ def _clocks(two_clocks: int, certain: int) -> str:
     return (
         f"In {wording.counted(two_clocks, 'recording')} from two devices, the clocks were aligned "
         f"by the pattern of intervals{loosely if certain < two_clocks else ''}, and a drift was "
-        "corrected where the beats showed one."
+        "corrected where the beats showed one. A pass that depended on that correction was taken "
+        "as inconclusive."
     )
 
 
